@@ -1,0 +1,68 @@
+"""What a parser makes of one record, and all that `ingest` needs to know of it.
+
+Text in a record is ready to store: no NUL, no lone surrogate, no longer than `MAX_LENGTH` allows.
+"""
+
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Any, Literal, NamedTuple
+
+EntityKind = Literal["host", "user", "asset", "ip", "domain", "url", "file", "hash", "process", "other"]
+
+MAX_LENGTH = {"title": 300, "description": 10_000, "name": 255, "url": 2000, "tag": 100}
+MAX_ITEMS = 50
+"""Entities, tags, techniques or recommendations kept on one alert. The raw record has the rest."""
+
+
+class Entity(NamedTuple):
+    kind: EntityKind
+    value: str
+
+
+@dataclass(slots=True, kw_only=True)
+class AlertRecord:
+    title: str
+    severity: str
+    connector_type: str = ""
+    """The tool that raised it. The reader fills in the format's name when a parser leaves it empty."""
+    time: datetime | None = None
+    """When the source says it happened; aware. None when the source does not say."""
+    description: str = ""
+    category: str = ""
+    rule: str = ""
+    """The source's stable name or number for the detection."""
+    external_id: str = ""
+    group_key: str = ""
+    merge_by_entities: bool = True
+    """False for formats whose sender decides what belongs together, by `external_id` or `group_key`."""
+    entities: list[Entity] = field(default_factory=list)
+    """The first of each of host, user, asset and ip becomes the alert's field of that name."""
+    tags: list[str] = field(default_factory=list)
+    techniques: list[str] = field(default_factory=list)
+    """MITRE ATT&CK ids, such as T1110.001."""
+    recommendations: list[Any] = field(default_factory=list)
+    """Each is `{priority, action, risk}` or, in the legacy form, a bare string."""
+    url: str = ""
+    """An http(s) link back to the source."""
+    priority: int | None = None
+    status: str = "new"
+    raw: str = ""
+    """The record as received, whole, without its envelope. JSON escapes keep it storable."""
+    digest: bytes = b""
+    """16 bytes that are equal for the same record, whatever its key order, spacing, encoding or envelope."""
+    warnings: list[str] = field(default_factory=list)
+    """What had to be assumed, such as a severity for a word that is not on the vendor's scale."""
+
+
+@dataclass(slots=True, frozen=True)
+class Skipped:
+    """A well-formed record that is not an alert."""
+
+
+@dataclass(slots=True, frozen=True)
+class Rejected:
+    message: str
+    raw: str = ""
+
+
+Outcome = AlertRecord | Skipped | Rejected

@@ -1,0 +1,1 @@
+from soc.settings import *  # noqa: F403

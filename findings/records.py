@@ -1,0 +1,119 @@
+"""What a reader makes of one report, and all that `reconcile` needs to know of it.
+
+Text is ready to store: no NUL, no lone surrogate, no longer than `MAX_LENGTH` allows.
+"""
+
+from dataclasses import dataclass, field
+from datetime import datetime
+from enum import StrEnum
+from typing import Any, TypedDict
+
+MAX_LENGTH = {
+    "tool": 100,
+    "title": 300,
+    "description": 10_000,
+    "rule": 255,
+    "component": 255,
+    "installed_version": 255,
+    "fixed_version": 255,
+    "location": 1000,
+    "asset": 255,
+    "remediation": 10_000,
+    "url": 2000,
+}
+MAX_ITEMS = 200
+"""CVEs or CWEs kept on one finding."""
+
+
+@dataclass(slots=True, kw_only=True)
+class FindingRecord:
+    identity: str
+    """The same for the same problem in every scan: free of line numbers, image tags, moving versions and build numbers.
+
+    Of any length, and not for display. The recurrence key is a hash of tenant, scope, `tool` and this.
+    Records of one report with equal `tool` and `identity` are repeats of one finding.
+    """
+    tool: str
+    """The scanner's name in lower case, such as "trivy" or "codeql". Always one of the report's `tools`."""
+    title: str
+    """Never empty."""
+    severity: str
+    """A value of `soc.core.severity.Severity`."""
+    description: str = ""
+    """Plain text, though some scanners write Markdown in it."""
+    rule: str = ""
+    """The scanner's id for the check, plugin or advisory."""
+    cves: list[str] = field(default_factory=list)
+    """Such as "CVE-2021-44228"; upper case, without repeats."""
+    cwes: list[str] = field(default_factory=list)
+    """Such as "CWE-79"; without repeats."""
+    cvss: float | None = None
+    """The base score, 0 to 10."""
+    component: str = ""
+    """The package, service or kind of resource that has the problem."""
+    installed_version: str = ""
+    """The component's version as found."""
+    fixed_version: str = ""
+    """The version, or comma-separated versions, with a fix. The finding is open all the same."""
+    location: str = ""
+    """Where to look: a file and line, a port, a URL or a region. It may change from scan to scan."""
+    asset: str = ""
+    """The host, image (without its tag), repository or cloud resource that has the problem."""
+    remediation: str = ""
+    """What the scanner advises."""
+    url: str = ""
+    """An http(s) link to the advisory or the rule's documentation."""
+    evidence: dict[str, Any] = field(default_factory=dict)
+    """Further details to show, as JSON values under readable keys. Never a detected secret's value."""
+
+
+class RecordError(TypedDict):
+    record: int
+    """The record's position in the report, from 1."""
+    message: str
+
+
+class Coverage(StrEnum):
+    """How far a finding's absence from a report shows that it is gone."""
+
+    COMPLETE = "complete"
+    """Absent findings may be resolved."""
+    UNCERTAIN = "uncertain"
+    """The report cannot be told from a failed scan: resolving is held until someone confirms it."""
+    PARTIAL = "partial"
+    """The scan failed or covered only a part: its findings count, and nothing is resolved."""
+
+
+@dataclass(slots=True, kw_only=True)
+class Report:
+    format: str
+    """The format's name, such as "sarif"."""
+    tools: set[str] = field(default_factory=set)
+    """The tools it speaks for, also when it is clean. Only their findings may be resolved; none when empty."""
+    records: list[FindingRecord] = field(default_factory=list)
+    """The problems, in the report's order, repeats included."""
+    skipped: int = 0
+    """Records that are not problems: passed, suppressed, inventory."""
+    errors: list[RecordError] = field(default_factory=list)
+    """One for each rejected record. A reader that rejects any makes the report partial."""
+    warnings: list[str] = field(default_factory=list)
+    """What had to be assumed, such as a severity for a word that is not on the scale."""
+    time: datetime | None = None
+    """When the scan ran; aware. None when the format does not say."""
+    coverage: Coverage = Coverage.COMPLETE
+    reason: str = ""
+    """Why `coverage` is not complete, as a sentence for the user."""
+    assets: set[str] | None = None
+    """When not None, only findings whose `asset` is in it may be resolved: the hosts that the scan reached."""
+    undecided: set[str] = field(default_factory=set)
+    """Identities that the scanner could not evaluate this time. Their findings are not resolved."""
+
+    @property
+    def received(self) -> int:
+        return len(self.records) + self.skipped + len(self.errors)
+
+    def doubt(self, coverage: Coverage, reason: str) -> None:
+        """Lower the trust in absence, never raise it. The first reason for the lowest level stands."""
+        levels = list(Coverage)
+        if levels.index(coverage) > levels.index(self.coverage):
+            self.coverage, self.reason = coverage, reason

@@ -1,0 +1,1 @@
+"""Bytes to records: decoding, framing, times and limits. Knows no vendor."""

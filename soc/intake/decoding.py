@@ -1,0 +1,155 @@
+"""Bytes to text, a chunk at a time, whatever the compression, encoding and line ends."""
+
+import codecs
+import gzip
+import io
+import re
+import zlib
+from collections.abc import Iterable, Iterator
+from itertools import chain
+from typing import IO, Any, TextIO
+
+import charset_normalizer
+from django.conf import settings
+
+from soc.intake.errors import IntakeError, too_large
+from soc.intake.options import DEFAULT_OPTIONS, ReadOptions
+
+CHUNK = 64 * 1024
+# The UTF-32 marks come first because one of them begins with a UTF-16 mark.
+BOMS = {
+    codecs.BOM_UTF32_LE: "utf-32-le",
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
+    codecs.BOM_UTF8: "utf-8",
+}
+NON_LATIN_CODE_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gb18030", "cp949", "cp950"]
+
+
+def open_text(stream: IO[bytes], *, max_bytes: int | None, options: ReadOptions = DEFAULT_OPTIONS) -> TextIO:
+    """The stream as text with `\\n` line ends. Reading it raises IntakeError past `max_bytes` or on broken gzip."""
+    return text_stream(_decode(_content(stream, max_bytes), options.encoding))
+
+
+def read_text(stream: IO[bytes], *, max_bytes: int | None, options: ReadOptions = DEFAULT_OPTIONS) -> str:
+    return open_text(stream, max_bytes=max_bytes, options=options).read()
+
+
+def read_bytes(stream: IO[bytes], *, max_bytes: int | None) -> bytes:
+    return b"".join(_content(stream, max_bytes))
+
+
+def text_stream(pieces: Iterable[str]) -> TextIO:
+    return io.TextIOWrapper(_file(piece.encode(errors="replace") for piece in pieces), encoding="utf-8")
+
+
+def peek(text: TextIO, size: int) -> tuple[str, TextIO]:
+    """The first `size` characters, and a stream that starts over."""
+    head = text.read(size)
+    return head, text_stream(chain([head], iter(lambda: text.read(CHUNK), "")))
+
+
+def iter_lines(text: TextIO) -> Iterator[str]:
+    """Lines with their ends. One that passes the record limit is cut just past it, so that it can be refused."""
+    limit = settings.SOC_MAX_RECORD_BYTES + 2
+    while line := text.readline(limit):
+        rest = line
+        while rest and not rest.endswith("\n"):
+            rest = text.readline(CHUNK)
+        yield line
+
+
+class _Chunks(io.RawIOBase):
+    def __init__(self, chunks: Iterable[bytes]) -> None:
+        self._chunks = filter(None, chunks)
+        self._rest = memoryview(b"")
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        rest = self._rest or memoryview(next(self._chunks, b""))
+        size = min(len(buffer), len(rest))
+        buffer[:size], self._rest = rest[:size], rest[size:]
+        return size
+
+
+def _file(chunks: Iterable[bytes]) -> io.BufferedReader:
+    return io.BufferedReader(_Chunks(chunks), CHUNK)
+
+
+def _limited(stream: Any, max_bytes: int | None, what: str) -> Iterator[bytes]:
+    total = 0
+    while chunk := stream.read(CHUNK):
+        total += len(chunk)
+        if max_bytes is not None and total > max_bytes:
+            raise too_large(what, max_bytes)
+        yield chunk
+
+
+def _content(stream: IO[bytes], max_bytes: int | None) -> Iterator[bytes]:
+    """Full chunks, however short the stream's own reads are."""
+    received = _file(_limited(stream, max_bytes, "The input"))
+    head = received.read(CHUNK)
+    chunks = chain([head], iter(lambda: received.read(CHUNK), b""))
+    if not head.startswith(b"\x1f\x8b"):
+        yield from chunks
+        return
+    try:
+        yield from _limited(gzip.GzipFile(fileobj=_file(chunks)), max_bytes, "The input, once decompressed,")
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise IntakeError(f"The gzip data is damaged or cut short: {error}.") from None
+
+
+def _decode(chunks: Iterator[bytes], encoding: str) -> Iterator[str]:
+    head = next(chunks, b"")
+    if bom := next((bom for bom in BOMS if head.startswith(bom)), b""):
+        head, encoding = head[len(bom) :], BOMS[bom]
+    elif not encoding or codecs.lookup(encoding).name in ("utf-16", "utf-32"):
+        encoding = _wide_encoding(head) or (encoding and f"{codecs.lookup(encoding).name}-le")
+    if not encoding:
+        # ASCII is the same in every candidate, so the choice waits for the first chunk that tells them apart.
+        while head and head.isascii():
+            yield head.decode("ascii")
+            head = next(chunks, b"")
+        head += next(chunks, b"")
+        encoding = _narrow_encoding(head)
+    decoder = codecs.getincrementaldecoder(encoding)("soc.stray_bytes" if encoding == "utf-8" else "replace")
+    try:
+        yield from map(decoder.decode, chain([head], chunks))
+        yield decoder.decode(b"", final=True)
+    except UnicodeError as error:
+        raise IntakeError(f"The input is not {encoding} text: {error}.", field="encoding") from None
+
+
+def _wide_encoding(head: bytes) -> str:
+    """UTF-16 or UTF-32 with no mark, told by where the zero bytes of ASCII characters fall."""
+    lanes = [head[offset:4096:4] for offset in range(4)]
+    zeros = "".join("0" if lane.count(0) * 3 > len(lane) else "x" for lane in lanes)
+    return {"x000": "utf-32-le", "000x": "utf-32-be", "x0x0": "utf-16-le", "0x0x": "utf-16-be"}.get(zeros, "")
+
+
+def _narrow_encoding(sample: bytes) -> str:
+    text = codecs.getincrementaldecoder("utf-8")("replace").decode(sample)
+    bad = text.count("\ufffd") - sample.count("\ufffd".encode())
+    good = len(text) - len(text.encode("ascii", "ignore")) - bad
+    if bad <= max(good, 2):
+        return "utf-8"
+    # Western text has an accent here and there. Other scripts come in runs, and only those can be guessed well.
+    in_runs = sum(map(len, re.findall(rb"[\x80-\xff]{3,}", sample)))
+    if in_runs * 2 > bad:
+        words = b" ".join(re.findall(rb"[\x80-\xff][\x80-\xff\x40-\x7e ]*", sample)[:-1] or [sample])
+        if guess := charset_normalizer.from_bytes(words, cp_isolation=NON_LATIN_CODE_PAGES).best():
+            return guess.encoding
+    return "utf-8" if good * 4 > bad else "cp1252"
+
+
+def _stray_bytes(error: UnicodeError) -> tuple[str, int]:
+    """Bytes that are not UTF-8, in a file that otherwise is, most often came from a Western Windows program."""
+    if not isinstance(error, UnicodeDecodeError):
+        raise error
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("soc.stray_bytes", _stray_bytes)

@@ -1,0 +1,36 @@
+"""What a sender can say about a file that the file does not say itself."""
+
+from dataclasses import dataclass
+from datetime import UTC, tzinfo
+from zoneinfo import ZoneInfo
+
+from soc.intake.errors import IntakeError
+
+
+@dataclass(frozen=True, slots=True)
+class ReadOptions:
+    encoding: str = ""
+    date_order: str = ""
+    timezone: str = ""
+    """The zone of times that name none. UTC when empty."""
+
+    def __post_init__(self) -> None:
+        if self.date_order not in ("", "dmy", "mdy"):
+            raise IntakeError(f"date_order must be dmy or mdy, not {self.date_order!r}.", field="date_order")
+        try:
+            b"    ".decode(self.encoding or "utf-8", "replace")
+        except (LookupError, ValueError):
+            message = f"Unknown encoding {self.encoding!r}. Use a name such as utf-8, utf-16 or cp1252."
+            raise IntakeError(message, field="encoding") from None
+        try:
+            ZoneInfo(self.timezone or "UTC")
+        except (KeyError, ValueError, OSError):
+            message = f"Unknown timezone {self.timezone!r}. Use a name such as UTC or Europe/Berlin."
+            raise IntakeError(message, field="timezone") from None
+
+    @property
+    def zone(self) -> tzinfo:
+        return ZoneInfo(self.timezone) if self.timezone else UTC
+
+
+DEFAULT_OPTIONS = ReadOptions()

@@ -1,0 +1,111 @@
+"""Tolerant access to other tools' JSON: a missing or wrongly typed value reads as empty."""
+
+import ipaddress
+import math
+import re
+from functools import lru_cache
+from typing import Any
+
+_SEVERITY_WORDS = {
+    "critical": "critical crit veryhigh severe fatal emergency",
+    "high": "high important major",
+    "medium": "medium med moderate warning warn",
+    "low": "low minor",
+    "info": "info informational information informative negligible verylow",
+}
+SEVERITY_WORDS = {word: severity for severity, words in _SEVERITY_WORDS.items() for word in words.split()}
+HTTP_URL = re.compile(r"https?://[^\s/\\\x00-\x1f][^\x00-\x1f]*", re.IGNORECASE)
+
+
+def dig(data: Any, path: str) -> Any:
+    """The value at `a.b.c`, whether the keys are nested, contain the dots themselves, or both."""
+    if not isinstance(data, dict):
+        return None
+    if (value := data.get(path)) is not None:
+        return value
+    dot = path.find(".")
+    while dot > 0:
+        if (child := data.get(path[:dot])) is not None and (value := dig(child, path[dot + 1 :])) is not None:
+            return value
+        dot = path.find(".", dot + 1)
+    return None
+
+
+def first_text(data: Any, *paths: str) -> str:
+    """The text at the first path that has any. Of a list, its first item."""
+    for path in paths:
+        value = dig(data, path)
+        if found := as_text(value[0] if isinstance(value, list) and value else value):
+            return found
+    return ""
+
+
+def as_text(value: Any, limit: int | None = None) -> str:
+    """A string or number as text that PostgreSQL can store, shortened to `limit` with an ellipsis."""
+    if not isinstance(value, str):
+        if isinstance(value, bool) or not isinstance(value, (int, float)):
+            return ""
+        value = str(value)
+    if "\0" in value:
+        value = value.replace("\0", "")
+    if not value.isascii():
+        value = value.encode(errors="replace").decode()
+    value = value.strip()
+    return value if limit is None or len(value) <= limit else value[: limit - 1] + "…"
+
+
+def as_line(value: Any, limit: int | None = None) -> str:
+    """As `as_text`, on one line."""
+    text = as_text(value, limit)
+    return text if text.isprintable() else " ".join(text.split())
+
+
+def as_dict(value: Any) -> dict[str, Any]:
+    return value if isinstance(value, dict) else {}
+
+
+def as_list(value: Any) -> list[Any]:
+    """A lone value is a list of one."""
+    return value if isinstance(value, list) else [] if value is None or value == "" else [value]
+
+
+def as_dicts(value: Any) -> list[dict[str, Any]]:
+    return [item for item in as_list(value) if isinstance(item, dict)]
+
+
+def as_texts(value: Any, limit: int | None = None) -> list[str]:
+    return [text for item in as_list(value) if (text := as_text(item, limit))]
+
+
+def as_number(value: Any) -> float | None:
+    try:
+        number = float(as_text(value).replace(",", "."))
+    except ValueError:
+        return None
+    return number if math.isfinite(number) else None
+
+
+def as_ip(value: Any) -> str:
+    """The address in its usual spelling. Empty for placeholders, 0.0.0.0 among them."""
+    return _ip(value) if isinstance(value, str) and len(value) < 64 else ""
+
+
+@lru_cache(maxsize=16_384)
+def _ip(text: str) -> str:
+    try:
+        address = ipaddress.ip_address(text.strip().partition("%")[0])
+    except ValueError:
+        return ""
+    address = getattr(address, "ipv4_mapped", None) or address
+    return "" if address.is_unspecified else str(address)
+
+
+def as_url(value: Any, limit: int = 2000) -> str:
+    """Only http and https, and only whole: a shortened link leads nowhere."""
+    text = as_text(value).replace(" ", "%20")
+    return text if len(text) <= limit and HTTP_URL.fullmatch(text) else ""
+
+
+def as_severity(value: Any) -> str:
+    """Our name for a usual severity word, in any letter case. Empty for anything else."""
+    return SEVERITY_WORDS.get(re.sub(r"[\s_-]+", "", as_text(value).lower()), "")

@@ -1,0 +1,129 @@
+"""What a format's module is made of."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Any, TextIO
+
+from alerts.records import MAX_ITEMS, MAX_LENGTH, AlertRecord, Entity
+from soc.intake.errors import IntakeError
+from soc.intake.framing import Frame
+from soc.intake.options import ReadOptions
+from soc.intake.times import AmbiguousDate, parse_time
+from soc.intake.values import as_ip, as_line, as_number, as_severity, as_text
+
+Data = dict[str, Any]
+
+PLACEHOLDERS = frozenset(["", "-", "?", "n/a", "<na>", "none", "null", "(null)", "unknown"])
+
+
+@dataclass(frozen=True, slots=True)
+class Scale:
+    """A vendor's severities. The usual words (`high`, `Informational`) are on every scale."""
+
+    bands: Mapping[float, str] = field(default_factory=dict)
+    """The lowest number of each band."""
+    top: float = 0
+    words: Mapping[str, str] = field(default_factory=dict)
+
+    def grade(self, value: Any) -> str:
+        if (number := as_number(value)) is None:
+            return self.words.get(as_text(value).lower()) or as_severity(value)
+        reached = [lowest for lowest in self.bands if lowest <= number <= self.top]
+        return self.bands[max(reached)] if reached else ""
+
+
+WORDS = Scale()
+
+
+@dataclass(slots=True)
+class Context:
+    """Reads the two fields that may need an assumption, and notes the assumption on the record."""
+
+    options: ReadOptions
+    warnings: list[str] = field(default_factory=list)
+
+    def severity(self, value: Any, scale: Scale = WORDS) -> str:
+        if severity := scale.grade(value):
+            return severity
+        given = "No severity" if value in (None, "") else f"Unknown severity {as_line(str(value), 40)!r}"
+        self.warnings.append(f"{given}; read as medium.")
+        return "medium"
+
+    def time(self, value: Any) -> datetime | None:
+        try:
+            return parse_time(value, self.options)
+        except AmbiguousDate:
+            raise
+        except IntakeError as error:
+            self.warnings.append(f"{error} The time of receipt is used instead.")
+            return None
+
+
+@dataclass(frozen=True, slots=True)
+class TextFraming:
+    """For a format that is not JSON."""
+
+    matches: Callable[[str], bool]
+    """Given the start of the file."""
+    split: Callable[[TextIO, ReadOptions], tuple[Iterator[Frame], ReadOptions]]
+    """The records, and the options with whatever the file itself settles."""
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Format:
+    name: str
+    label: str
+    matches: Callable[[Data], bool]
+    """Whether a record is this tool's, alert or not."""
+    parse: Callable[[Data, Context], AlertRecord | None]
+    """None for a record that is not an alert. The reader cleans and shortens the fields afterwards."""
+    unwrap: Callable[[Data], Any] | None = None
+    """The record or list of records inside this tool's envelope; None when the value is not one."""
+    text: TextFraming | None = None
+    strict: bool = False
+    """`parse` says what is wrong with any record, so it gets them all when the sender names this format."""
+    fallback: bool = False
+    """Its records look like many others, so it is detected last."""
+    advise: bool = True
+    """Suggest a first step when the record recommends none."""
+
+
+def entities(**by_kind: Any) -> list[Entity]:
+    """`entities(host=name, ip=[source, target])`, without repeats, placeholders and invalid addresses."""
+    found: dict[Entity, None] = {}
+    kind: Any
+    for kind, values in by_kind.items():
+        for value in _flat(values):
+            text = as_ip(value) if kind == "ip" else as_line(value, MAX_LENGTH["name"])
+            if text.lower() not in PLACEHOLDERS:
+                found[Entity(kind, text)] = None
+    return list(found)
+
+
+def _flat(values: Any) -> list[Any]:
+    if not isinstance(values, list):
+        return [] if values is None else [values]
+    flat = [item for value in values if value for item in (value if isinstance(value, list) else [value])]
+    return flat[:MAX_ITEMS]
+
+
+def endpoints(*values: Any) -> tuple[list[Any], list[Any]]:
+    """Host names and addresses, out of fields that may hold either."""
+    flat = _flat(list(values))
+    return [value for value in flat if not as_ip(value)], flat
+
+
+def steps(*texts: Any) -> list[Any]:
+    """A vendor's advice as recommendations, one for each line."""
+    lines = (line.lstrip("\ufffd•·-*# \t").strip() for text in _flat(list(texts)) for line in as_text(text).split("\n"))
+    return [
+        {"priority": number, "action": as_line(line, MAX_LENGTH["description"]), "risk": "low"}
+        for number, line in enumerate(filter(None, lines), start=1)
+    ]
+
+
+def describe(*paragraphs: Any, facts: Mapping[str, Any] | None = None) -> str:
+    """The paragraphs that have text, then a `Label: value` line for each fact that has."""
+    lines = [f"{label}: {text}" for label, value in (facts or {}).items() if (text := as_text(value))]
+    return "\n\n".join(dict.fromkeys(filter(None, [*map(as_text, paragraphs), "\n".join(lines)])))

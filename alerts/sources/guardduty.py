@@ -1,0 +1,97 @@
+"""Amazon GuardDuty findings, in the API's PascalCase or EventBridge's camelCase."""
+
+import re
+from collections.abc import Iterator
+from typing import Any
+from urllib.parse import quote
+
+from alerts.records import AlertRecord
+from alerts.sources.base import Context, Data, Format, Scale, describe, entities
+from alerts.sources.envelopes import records_at
+from soc.intake.values import as_dicts, dig, first_text
+
+SEVERITIES = Scale({0: "info", 1: "low", 4: "medium", 7: "high", 9: "critical"}, top=10)
+FINDING_TYPE = re.compile(r"[A-Z]\w+:[A-Z]\w+[/ ]\S+")
+REGION = re.compile(r"[a-z]{2}(?:-[a-z]+)+-\d")
+CONSOLES = {"us-gov": "console.amazonaws-us-gov.com", "cn-": "console.amazonaws.cn", "": "console.aws.amazon.com"}
+ASSETS = (
+    *("eksClusterDetails.name", "ecsClusterDetails.name", "containerDetails.name", "lambdaDetails.functionName"),
+    "rdsDbInstanceDetails.dbInstanceIdentifier",
+)
+USERS = ("kubernetesDetails.kubernetesUserDetails.username", "accessKeyDetails.userName", "rdsDbUserDetails.user")
+
+
+def matches(data: Data) -> bool:
+    kind = data.get("type") or data.get("Type")
+    if isinstance(kind, str) and FINDING_TYPE.fullmatch(kind):
+        return "sourceRef" not in data
+    return ("service" in data or "Service" in data) and (
+        first_text(data, "service.serviceName", "Service.ServiceName") == "guardduty"
+    )
+
+
+def unwrap(data: Data) -> Any:
+    return records_at(data, "Findings" if "Findings" in data else "findings")
+
+
+def parse(data: Data, context: Context) -> AlertRecord:
+    finding = _camel_case(data)
+    resource, service = finding.get("resource"), finding.get("service")
+    kind, account = first_text(finding, "type"), first_text(finding, "accountId")
+    remote = list(_all(service, "remoteIpDetails"))
+    instance = first_text(resource, "instanceDetails.instanceId")
+    users = [first_text(resource, path) for path in USERS]
+    assets = [first_text(resource, path) for path in ASSETS]
+    assets += [first_text(bucket, "name") for bucket in as_dicts(dig(resource, "s3BucketDetails"))]
+    indicators = as_dicts(dig(service, "detection.sequence.sequenceIndicators"))
+    return AlertRecord(
+        title=first_text(finding, "title") or kind,
+        severity=context.severity(finding.get("severity"), SEVERITIES),
+        time=context.time(first_text(finding, "createdAt", "updatedAt", "service.eventFirstSeen")),
+        description=describe(
+            finding.get("description"),
+            facts={"Account": account, "Region": finding.get("region"), "Events": dig(service, "count")},
+        ),
+        category=kind.partition(":")[0],
+        rule=kind,
+        external_id=first_text(finding, "id"),
+        entities=entities(
+            host=instance,
+            user=users,
+            asset=assets,
+            ip=[first_text(details, "ipAddressV4", "ipAddressV6") for details in remote],
+            domain=dig(service, "action.dnsRequestAction.domain"),
+            file=list(_all(dig(service, "ebsVolumeScanDetails"), "filePath")),
+            process=dig(service, "runtimeDetails.process.name"),
+            other=account and f"AWS account {account}",
+        ),
+        techniques=[first_text(indicator, "values") for indicator in indicators],
+        url=_console_link(first_text(finding, "region"), first_text(finding, "id")),
+        status="closed" if dig(service, "archived") is True else "new",
+    )
+
+
+def _camel_case(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key[:1].lower() + key[1:]: _camel_case(item) for key, item in value.items()}
+    return [_camel_case(item) for item in value] if isinstance(value, list) else value
+
+
+def _all(value: Any, name: str) -> Iterator[Any]:
+    """Every value of that name, at any depth: each kind of action nests its details differently."""
+    if isinstance(value, dict):
+        for key, item in value.items():
+            yield from [item] if key == name else _all(item, name)
+    elif isinstance(value, list):
+        for item in value:
+            yield from _all(item, name)
+
+
+def _console_link(region: str, finding_id: str) -> str:
+    if not (finding_id and REGION.fullmatch(region)):
+        return ""
+    console = next(host for prefix, host in CONSOLES.items() if region.startswith(prefix))
+    return f"https://{console}/guardduty/home?region={region}#/findings?macros=current&fId={quote(finding_id)}"
+
+
+FORMAT = Format(name="guardduty", label="GuardDuty", matches=matches, parse=parse, unwrap=unwrap)

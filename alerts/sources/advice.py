@@ -31,7 +31,7 @@ FIRST_STEPS = {
     r"syscheck|integrity|file (added|modified|deleted)": "Compare the change with planned work on this host",
     r"shell|execution|\bexec\b|process|script": "Review the command line and parent process, and who started it",
     r"log.?[io]n\b|sign.?[io]n\b|authenticat|account|password|user.session|\bmfa\b|identity": (
-        "Confirm the activity with the user, and review their recent sign-ins"
+        "Confirm the activity with the user, and review their sign-ins"
     ),
     r"policy|compliance|privacy": "Check whether this use is allowed, and who owns the system",
     r"protocol|anomal|traffic|network|\bdns\b|\btls\b": "Review the other traffic between these addresses around this time",

@@ -55,7 +55,7 @@ _COLUMNS = {
 COLUMNS = {field: names.split() for field, names in _COLUMNS.items()}
 KNOWN = frozenset(chain.from_iterable(COLUMNS.values()))
 # A number means nothing without its scale, and only these headers name one.
-SCALES = {"logseverity": cef.SEVERITIES, "rulelevel": wazuh.LEVELS, "alertseverity": suricata.PRIORITIES}
+SCALES = {"logseverity": cef.SEVERITIES, "rulelevel": wazuh.LEVELS}
 DECORATION = re.compile(r"^_source\.|[\[( _]+utc[\])]?$", re.IGNORECASE)
 TIME_OF_DAY = re.compile(r"\d\d?:\d\d")
 # The Azure portal's export under its US English locale. Its other locales pad the day or have no AM and PM.
@@ -139,6 +139,8 @@ def parse(data: Data, context: Context) -> AlertRecord:
     values = {field: [row[name] for name in names if name in row] for field, names in COLUMNS.items()}
     first = {field: found[0] if found else "" for field, found in values.items()}
     scale = next((SCALES.get(name, WORDS) for name in COLUMNS["severity"] if name in row), WORDS)
+    if "alertsignature" in row:  # flattened EVE
+        scale = suricata.PRIORITIES
     hosts, addresses = endpoints(*values["host"])
     return AlertRecord(
         title=first["title"],

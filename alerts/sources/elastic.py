@@ -8,12 +8,11 @@ from alerts.sources.envelopes import records_at
 from soc.intake.values import as_dicts, as_list, dig, first_text
 
 RISK_SCORES = Scale({0: "low", 22: "medium", 48: "high", 74: "critical"}, top=100)
+RULE_NAME_KEYS = ("kibana", "kibana.alert", "kibana.alert.rule", "kibana.alert.rule.name", "signal", "signal.rule.name")
 
 
 def matches(data: Data) -> bool:
-    if "kibana.alert.rule.name" in data:
-        return True
-    return any(key.startswith(("kibana", "signal")) for key in data) and _alert(data, "rule.name") is not None
+    return not data.keys().isdisjoint(RULE_NAME_KEYS) and _alert(data, "rule.name") is not None
 
 
 def unwrap(data: Data) -> Any:

@@ -47,7 +47,7 @@ def parse(data: Data, context: Context) -> AlertRecord:
     return AlertRecord(
         title=first_text(finding, "title") or kind,
         severity=context.severity(finding.get("severity"), SEVERITIES),
-        time=context.time(first_text(finding, "createdAt", "updatedAt", "service.eventFirstSeen")),
+        time=context.time(first_text(finding, "createdAt", "updatedAt")),
         description=describe(
             finding.get("description"),
             facts={"Account": account, "Region": finding.get("region"), "Events": dig(service, "count")},

@@ -21,6 +21,7 @@ from soc.intake.options import DEFAULT_OPTIONS, ReadOptions
 from soc.intake.values import as_line
 
 JSON_LINE = re.compile(r'^[ \t]*(?:\[\s{0,200})?\{\s{0,200}"[^"]', re.MULTILINE)
+LIMIT_NAMED = re.compile(r"\(SOC_MAX_\w+\)\.$")
 MAX_ENVELOPES = 8
 MAX_UNRECOGNISED = 10_000
 """Records at the start of a file that may be junk before the whole of it is refused."""
@@ -120,7 +121,7 @@ class _Finder:
         self.fallbacks = [] if named else [format for format in registry.formats() if format.fallback]
         self.expected = named or registry.by_name("native")
         """The best guess for a batch with no records: its framing's or its envelope's format."""
-        self.limit: LimitExceeded | None = None
+        self.empty_envelopes = 0
 
     def frame(self, head: str, text: TextIO, options: ReadOptions) -> tuple[Iterator[Frame], ReadOptions]:
         if head.strip() and not JSON_LINE.search(head):
@@ -145,6 +146,9 @@ class _Finder:
     def _unpack(self, value: Any, raw: str, line: int, depth: int) -> Iterator[_Found | Rejected]:
         format, inner = self._identify(value) if isinstance(value, dict) else (None, None)
         if inner is not None and depth < MAX_ENVELOPES:
+            self.empty_envelopes += inner == []
+            if self.empty_envelopes > settings.SOC_MAX_ALERT_RECORDS:
+                raise LimitExceeded("The input has more empty batches than the limit (SOC_MAX_ALERT_RECORDS).")
             for record in inner if isinstance(inner, list) else [inner]:
                 yield from self._unpack(record, "", line, depth + 1)
             return
@@ -152,7 +156,6 @@ class _Finder:
         try:
             check_record_size(raw)
         except LimitExceeded as error:
-            self.limit = error
             yield Rejected(f"Line {line}: {error}", raw[:EXCERPT])
         else:
             yield _Found(format, value, raw) if format else Rejected(f"Line {line}: {self._mismatch(value)}", raw)
@@ -183,10 +186,10 @@ class _Finder:
     def refusal(self, head: str, seen: list[_Found | Rejected]) -> IntakeError:
         if not seen or not isinstance(first := seen[0], Rejected):
             return IntakeError("The input is empty.")
-        if self.limit or "(SOC_MAX_" in first.message:
-            return self.limit or LimitExceeded(first.message)
+        if LIMIT_NAMED.search(first.message):
+            return LimitExceeded(first.message)
         start = "".join(filter(str.isprintable, as_line(head, 60)))
         return IntakeError(
             f"Nothing could be read. {first.message} The input starts with {start!r}. "
-            f"The formats are {', '.join(registry.names())}."
+            f"The formats are {', '.join(registry.names())} (a table needs a column named title, name or alert)."
         )

@@ -50,7 +50,11 @@ def parse(data: Data, context: Context) -> AlertRecord:
         # `sid` names a run of the search, which many results can share.
         external_id=first_text(row, "event_id") if notable else "",
         entities=entities(
-            host=[*endpoints(*named)[0], *(host for host in hosts if host in as_list(row.get("dest")))],
+            host=[
+                *endpoints(*named)[0],
+                *(host for host in hosts if host in as_list(row.get("dest"))),
+                *endpoints(row.get("dvc"))[0],
+            ],
             user=[row.get(name) for name in ("user", "username", "user_name", "src_user")],
             asset=row.get("risk_object"),
             ip=addresses,

@@ -12,10 +12,12 @@ from typing import IO, Any, TextIO
 import charset_normalizer
 from django.conf import settings
 
-from soc.intake.errors import IntakeError, too_large
+from soc.intake.errors import IntakeError, LimitExceeded, too_large
 from soc.intake.options import DEFAULT_OPTIONS, ReadOptions
 
 CHUNK = 64 * 1024
+MAX_BLANK_LINES = 2**20
+"""A whole spreadsheet of them. They count as no record, so nothing else would stop a flood."""
 # The UTF-32 marks come first because one of them begins with a UTF-16 mark.
 BOMS = {
     codecs.BOM_UTF32_LE: "utf-32-le",
@@ -53,7 +55,11 @@ def peek(text: TextIO, size: int) -> tuple[str, TextIO]:
 def iter_lines(text: TextIO) -> Iterator[str]:
     """Lines with their ends. One that passes the record limit is cut just past it, so that it can be refused."""
     limit = settings.SOC_MAX_RECORD_BYTES + 2
+    blank = 0
     while line := text.readline(limit):
+        blank += -1 if line.strip(' \t\n,;|"\0\ufeff') else 1
+        if blank > MAX_BLANK_LINES:
+            raise LimitExceeded(f"The input has more than the limit of {MAX_BLANK_LINES:,} blank lines.")
         rest = line
         while rest and not rest.endswith("\n"):
             rest = text.readline(CHUNK)

@@ -8,7 +8,7 @@ from typing import Any
 import orjson
 from django.conf import settings
 
-from soc.intake.errors import IntakeError, too_deep
+from soc.intake.errors import IntakeError, LimitExceeded, too_deep
 
 # Python refuses to convert thousands of digits, so they stay text. NaN and Infinity say nothing: they become null.
 DECODER = json.JSONDecoder(
@@ -22,6 +22,7 @@ _DIGITS_AS_ZEROS = bytes.maketrans(b"123456789", b"0" * 9)
 
 def load_json(text: str) -> list[Any]:
     """Every top-level document. One broken document refuses them all."""
+    check_density(text)
     if (value := decode_fast(text)) is not None:
         documents = [value]
     else:
@@ -62,6 +63,12 @@ def is_cut_short(error: json.JSONDecodeError) -> bool:
 
 def explain(error: json.JSONDecodeError) -> str:
     return "it is cut short" if is_cut_short(error) else error.msg[0].lower() + error.msg[1:].removesuffix(" at")
+
+
+def check_density(text: str) -> None:
+    """Megabytes of `[],[],[]` take twenty times their size once decoded. No tool's output looks like that."""
+    if len(text) > 2**21 and text.count("{") + text.count("[") > 2**20 + len(text) // 16:
+        raise LimitExceeded("The JSON has too many objects and arrays for its size: the limit is one in 16 characters.")
 
 
 def check_nesting(value: Any) -> None:

@@ -8,13 +8,14 @@ from typing import Any, NamedTuple, TextIO
 from django.conf import settings
 
 from soc.intake.decoding import CHUNK
-from soc.intake.documents import DECODER, check_nesting, decode_fast, explain, is_cut_short, skip
-from soc.intake.errors import LimitExceeded, too_deep, too_large
+from soc.intake.documents import DECODER, check_density, check_nesting, decode_fast, explain, is_cut_short, skip
+from soc.intake.errors import IntakeError, LimitExceeded, too_deep, too_large
 
 BETWEEN = re.compile(r"[\s,\ufeff\0\x1a]*")
 # A log line such as "[INFO] started" is not an array.
 ARRAY_START = re.compile(r'\[\s*(?:[\[\]{"]|(?:-?[\d.]+|null|true|false)\s*,|\Z)')
-LOG_PREFIX = re.compile(r'[^\n{}"]{1,200}[:\s](?=\{")')
+EMPTY_ARRAYS = re.compile(r"(?:[\s,]*+\[[\s,]*+\])*+")
+LOG_PREFIX = re.compile(r'[^\n{}"]{1,200}[: \t](?=\{")')
 STRUCTURE = re.compile(r'"(?:[^"\\\n]++|\\.)*+"?|[\[\]{},]')
 EXCERPT = 10_000
 
@@ -45,6 +46,8 @@ class _Scanner:
         self.indent: int | None = 0
         """Of the value at `position`. None when it is not the first on its line."""
         self.in_array = False
+        self.reread = 0
+        """Characters decoded as part of a broken value and then again on their own."""
         self.max_size: int = settings.SOC_MAX_ALERT_REQUEST_BYTES
         self.max_nesting: int = settings.SOC_MAX_NESTING
 
@@ -54,8 +57,9 @@ class _Scanner:
                 self.in_array = False
                 self._take(self.position + 1)
             elif not self.in_array and first == "[" and ARRAY_START.match(self.buffer, self.position):
-                self.in_array = True
-                self._take(self.position + 1)
+                after_empty = skip(EMPTY_ARRAYS, self.buffer, self.position)
+                self.in_array = after_empty == self.position
+                self._take(max(after_empty, self.position + 1))
             elif first == "{" or self.in_array:
                 yield self._value()
             else:
@@ -69,6 +73,7 @@ class _Scanner:
         if held > self.max_size or not (more := self.text.read(max(CHUNK, min(held, self.max_size - held)))):
             return False
         self.buffer, self.position = self.buffer[self.position :] + more, 0
+        check_density(self.buffer)
         return True
 
     def _take(self, end: int) -> str:
@@ -94,15 +99,15 @@ class _Scanner:
                 value, end = DECODER.raw_decode(self.buffer, self.position)
                 break
             except RecursionError:
-                return self._broken(f"Line {line}: {too_deep()}")
+                return self._broken(f"Line {line}: {too_deep()}", len(self.buffer))
             except json.JSONDecodeError as error:
                 # The buffer may end inside a word such as `false`, or inside an escape.
                 if is_cut_short(error) or error.pos > len(self.buffer) - 16:
                     if self._fill():
                         continue
                     if len(self.buffer) - self.position > self.max_size:
-                        return self._broken(f"Line {line}: {too_large('The JSON value', self.max_size)}")
-                return self._broken(f"Invalid JSON at line {line}: {explain(error)}.")
+                        return self._broken(f"Line {line}: {too_large('The JSON value', self.max_size)}", error.pos)
+                return self._broken(f"Invalid JSON at line {line}: {explain(error)}.", error.pos)
         text = self._take(end)
         if text.count("{") + text.count("[") > self.max_nesting:
             try:
@@ -119,8 +124,8 @@ class _Scanner:
         line = self.line
         return Frame(line, self._skip_to(re.compile("\n")), error=f"Line {line} is not a JSON object.")
 
-    def _broken(self, error: str) -> Frame:
-        line = self.line
+    def _broken(self, error: str, reached: int) -> Frame:
+        line, decoded = self.line, reached - self.position
         if self.in_array and self.indent is None:
             text = self._skip_element()
         else:
@@ -129,6 +134,11 @@ class _Scanner:
             text = self._skip_to(re.compile(rf"\n[ \t]{{0,{min(self.indent or 0, 100)}}}{starts}"))
         if self.position == len(self.buffer):
             self.in_array = False  # one cut is one error
+        self.reread += max(0, decoded - len(text))
+        if self.reread > 4 * self.max_size:
+            raise IntakeError(f"The input is too damaged to read on. {error}")
+        if self.position > 4 * CHUNK:  # every decoding error counts the lines before it in the buffer
+            self.buffer, self.position = self.buffer[self.position :], 0
         return Frame(line, text, error=error)
 
     def _skip_to(self, pattern: re.Pattern[str]) -> str:

@@ -1,0 +1,59 @@
+import pytest
+
+from soc.intake.errors import IntakeError
+from soc.intake.options import ReadOptions
+from tests.alerts.sources.examples import CSV, TIME, one, read
+
+
+def days(text, **options):
+    return [str(record.time.date()) for record in read(text, options=ReadOptions(**options))]
+
+
+def test_a_spreadsheets_copy_is_the_same_record():
+    saved = f"Alerts\r\n\r\nTIME;alert_name;SEVERITY;host;source-ip\r\n;;;\r\n{TIME};Scan, slow;High;web-1;192.0.2.1"
+    assert one(saved.encode("utf-16")).digest == one(CSV).digest
+
+
+def test_a_later_row_settles_the_date_order():
+    assert days("title,date\na,01/01/2026\nb,03/04/2026\nc,25/04/2026\n") == ["2026-01-01", "2026-04-03", "2026-04-25"]
+
+
+def test_an_unsettled_date_refuses_the_file_and_names_the_option():
+    with pytest.raises(IntakeError, match=r"Line 2: '03/04/2026'.*date_order=dmy"):
+        days("title,date\na,03/04/2026\n")
+
+
+def test_the_option_settles_the_date_order():
+    assert days("title,date\na,03/04/2026\n", date_order="mdy") == ["2026-03-04"]
+
+
+def test_the_azure_portals_us_export_is_month_first():
+    assert days('TimeGenerated [UTC],AlertName\n"3/4/2026, 1:30:00.000 PM",a\n') == ["2026-03-04"]
+
+
+def test_date_and_time_may_be_two_columns():
+    assert one("Date,Time,Title\n2026-03-14,15:30,a\n").time == one(CSV).time
+
+
+@pytest.mark.parametrize(("header", "severity"), [("LogSeverity", "critical"), ("_source.rule.level", "high")])
+def test_a_number_is_read_on_the_scale_that_its_header_names(header, severity):
+    assert one(f"title,{header}\na,10\n").severity == severity
+
+
+@pytest.mark.parametrize("header", ["severity", "Alert Severity"])
+def test_a_number_with_no_known_scale_is_reported(header):
+    assert one(f"title,{header}\na,1\n").warnings == ["Unknown severity '1'; read as medium."]
+
+
+def test_a_row_with_no_title_spares_its_neighbours():
+    rejected, record = read("title,host\n,web-1\nb,web-2\n")
+    assert ("no title" in rejected.message, record.title) == (True, "b")
+
+
+def test_a_header_alone_is_no_records():
+    assert read("title,severity\n") == []
+
+
+def test_a_table_with_no_title_column_lists_its_columns():
+    with pytest.raises(IntakeError, match=r"no column for the title. Its columns: colour, size"):
+        read("colour,size\nred,1\n", format="csv")

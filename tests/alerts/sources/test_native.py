@@ -1,0 +1,70 @@
+import pytest
+
+from alerts import sources
+from soc.intake.errors import IntakeError
+from tests.alerts.sources.examples import EXAMPLES, changed, one
+
+
+def parse(**fields):
+    return sources.parse_one("native", changed("native", fields))
+
+
+@pytest.mark.parametrize(
+    ("field", "value"),
+    [
+        *[("title", value) for value in (None, " ", "\0", 7)],
+        *[("severity", value) for value in (None, "urgent", 3, ["high"])],
+        *[("priority", value) for value in (0, 6, True, "2")],
+        *[("first_seen", value) for value in ("soon", "03/04/2026", {})],
+        *[("tags", value) for value in ("vpn", [1])],
+        *[("ai_recommendations", value) for value in ("Call", [{}], [{"action": "Call", "priority": "first"}])],
+        ("status", "done"),
+        ("host", ["web-1"]),
+        ("ip", "web-1"),
+        ("url", "javascript:alert(1)"),
+        ("techniques", ["phishing"]),
+    ],
+)
+def test_a_bad_field_is_named(field, value):
+    with pytest.raises(IntakeError, match=f"^{field}") as refusal:
+        parse(**{field: value})
+    assert refusal.value.field == field
+
+
+def test_a_body_that_is_not_an_object_is_refused():
+    with pytest.raises(IntakeError, match="JSON object"):
+        sources.parse_one("native", [])
+
+
+def test_title_and_severity_are_enough_and_nothing_is_invented():
+    record = sources.parse_one("native", {"title": "Disk full", "severity": "LOW"})
+    assert (record.severity, record.connector_type, record.status) == ("low", "native", "new")
+    assert (record.time, record.priority, record.recommendations, record.entities) == (None, None, [], [])
+
+
+def test_recommendations_keep_their_form():
+    assert parse().recommendations == EXAMPLES["native"]["ai_recommendations"]
+
+
+def test_fp_means_false_positive():
+    assert parse(status="fp").status == "false_positive"
+
+
+def test_the_senders_connector_type_is_kept():
+    assert parse(connector_type="mail-gateway").connector_type == "mail-gateway"
+
+
+def test_a_long_title_is_shortened_while_the_raw_record_stays_whole():
+    record = parse(title="x" * 1000)
+    assert record.title == "x" * 299 + "…"
+    assert "x" * 1000 in record.raw
+
+
+def test_long_ids_that_start_alike_stay_different():
+    first, second = (parse(external_id="x" * 400 + end).external_id for end in "ab")
+    assert first != second
+    assert len(first) == 255
+
+
+def test_both_ways_in_give_the_same_digest():
+    assert parse().digest == one(EXAMPLES["native"]).digest

@@ -1,0 +1,127 @@
+"""A finding from fields with everyday names: a CSV row or a native JSON record."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from findings.scanners.common import identity
+from findings.scanners.common.collector import Collector, Place
+from findings.scanners.common.ratings import cves_in, cwe_numbers, score, severity_of_score
+from findings.scanners.common.secrets import redact
+from soc.intake.tables import header_key
+from soc.intake.values import as_line, as_text
+
+# Letter case, spaces and punctuation do not count. The first name with a value is used.
+_NAMES = {
+    "key": "key, finding id, finding uid, unique id, unique id from tool, external id, fingerprint, uid",
+    "id": "id, issue id, ref",
+    "title": "title, finding title, check title, finding, finding name, vulnerability name, vulnerability title, "
+    "plugin name, rule name, nvt name, issue, issue name, vulnerability, name, summary, synopsis",
+    "severity": "severity, severity level, risk level, risk rating, risk factor, risk, criticality, threat, rating, "
+    "level, priority",
+    "description": "description, details, detail, message, synopsis",
+    "rule": "rule, rule id, check id, plugin id, plugin, vulnerability id, vuln id, qid, nvt oid, control id",
+    "cve": "cve, cves, cve id, cve ids",
+    "cwe": "cwe, cwes, cwe id, cwe ids",
+    "cvss": "cvss v3 0 base score, cvss v3 base score, cvss3 base score, cvssv3 score, cvss v3, cvss3, cvss, "
+    "cvss score, cvss base score, cvss v2 0 base score",
+    "component": "component, component name, package, package name, pkg name, library, dependency",
+    "installed_version": "installed version, component version, package version, current version, version",
+    "fixed_version": "fixed version, fix version, fixed in, patched version",
+    "location": "location, file, file path, filename, path, endpoint, affected url, uri, url",
+    "line": "line, line number, start line",
+    "port": "port",
+    "protocol": "protocol",
+    "asset": "asset, asset name, host, hostname, dns name, fqdn, ip address, ip, resource, resource id, "
+    "resource uid, affected asset, affected host, target, repository, system",
+    "image": "image, image name, container image",
+    "remediation": "remediation, solution, mitigation, recommendation, resolution, fix",
+    "link": "link, reference, references, see also, advisory, more info",
+    "impact": "impact",
+    "status": "status, state, result",
+    "active": "active",
+    "dismissed": "false positive, false p, is mitigated, mitigated, muted, suppressed, out of scope",
+}
+NAMES = {field: [header_key(name) for name in names.split(",")] for field, names in _NAMES.items()}
+NOT_OPEN = {"pass", "passed", "ok", "resolved", "closed", "mitigated", "remediated", "falsepositive", "suppressed"}
+NOT_OPEN |= {"muted", "ignored", "inactive", "notapplicable", "notaffected"}
+LINE_SUFFIX = re.compile(r"(?<=[a-zA-Z]):(\d{1,9})(?:[:-]\d+)?$|#L(\d{1,9})(?:-L?\d+)?$|,? line (\d{1,9})$")
+
+
+def is_true(value: Any) -> bool:
+    return str(value).strip().lower() in ("true", "yes", "y", "1", "x")
+
+
+def is_false(value: Any) -> bool:
+    return str(value).strip().lower() in ("false", "no", "n", "0")
+
+
+class Columns:
+    """Which of a record's names hold which field."""
+
+    def __init__(self, names: tuple[str, ...]) -> None:
+        by_key = {header_key(name[:100]): name for name in reversed(names)}
+        found = {field: [by_key[key] for key in keys if key in by_key] for field, keys in NAMES.items()}
+        self.names = {field: names for field, names in found.items() if names}
+
+    def pick(self, record: Mapping[str, Any]) -> dict[str, Any]:
+        fields: dict[str, Any] = {}
+        for field, names in self.names.items():
+            for name in names:
+                if record[name] not in (None, "") and (field != "dismissed" or is_true(record[name])):
+                    fields[field] = record[name]
+                    break
+        return fields
+
+
+def add(fields: dict[str, Any], out: Collector, tool: str, evidence: dict[str, Any] | None = None) -> None:
+    def text(name: str) -> str:
+        return as_line(fields[name]) if name in fields else ""
+
+    status = header_key(text("status")[:50])
+    # Beside a package, "fixed" says that a fix exists.
+    fixed = status == "fixed" and not (fields.get("fixed_version") or fields.get("installed_version"))
+    if fixed or status in NOT_OPEN or "dismissed" in fields or is_false(fields.get("active")):
+        out.skip()
+        return
+
+    rule, own_id, component = text("rule"), text("id"), text("component")
+    cves = cves_in(fields.get("cve"), rule, own_id, text("title"))
+    title = redact(text("title")) or rule or ", ".join(cves)
+    path, line = redact(text("location")), identity.line_number(fields.get("line"))
+    location = identity.at_line(path, line) or "/".join(filter(None, (text("port"), text("protocol").lower())))
+    if "://" not in path and (suffix := LINE_SUFFIX.search(path[:1000])):
+        path, line = path[: suffix.start()], int(suffix[1] or suffix[2] or suffix[3])
+    asset = redact(text("asset")) or identity.image_name(text("image")) or text("image")
+    description = redact(as_text(fields.get("description")))
+    if own_key := text("key"):
+        key = identity.key("key", own_key)
+        place: Place = (asset, component, line, location, title)
+    else:
+        # A column named ID may hold a finding's number, a rule's, or only the row's, which shifts.
+        subject = rule or ("" if own_id.isdigit() else own_id) or title
+        where = identity.package_path(path) if component else identity.file_path(path)
+        service = (text("port"), text("protocol").lower())
+        key = identity.key(subject, min(cves, default=""), asset.lower(), component, where, *service)
+        place = (line, location, text("installed_version"), title, text("link"), identity.digest(description))
+    cvss = score(fields.get("cvss"))
+    out.add(
+        identity=key,
+        place=place,
+        tool=tool,
+        title=title,
+        severity=fields.get("severity", severity_of_score(cvss) if cvss else ""),
+        description=description,
+        rule=rule,
+        cves=cves,
+        cwes=cwe_numbers(fields["cwe"]) if "cwe" in fields else [],
+        cvss=cvss,
+        component=component,
+        installed_version=fields.get("installed_version"),
+        fixed_version=fields.get("fixed_version"),
+        location=location,
+        asset=asset,
+        remediation=fields.get("remediation"),
+        url=redact(text("link").partition(" ")[0]),
+        evidence={"id": own_key or own_id, "impact": redact(as_text(fields.get("impact"))), **(evidence or {})},
+    )

@@ -1,0 +1,126 @@
+"""Tenable's .nessus (version 2) XML. The Policy block, which holds logins, is never read."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any, TextIO
+from xml.etree.ElementTree import Element
+
+from findings.records import MAX_LENGTH, Coverage
+from findings.scanners.common import identity
+from findings.scanners.common.collector import Collector, Unreadable
+from findings.scanners.common.large_xml import walk
+from findings.scanners.common.ratings import cves_in, cwe_numbers, cwes_in, score
+from findings.scanners.common.secrets import WITHHELD, about_secrets, redact
+from soc.intake.errors import IntakeError
+from soc.intake.values import as_line
+
+LABEL = "Nessus XML"
+SYNTAX = "xml"
+SEVERITIES = {"1": "low", "2": "medium", "3": "high", "4": "critical"}
+
+
+def parse(text: TextIO, out: Collector) -> None:
+    out.tool("nessus")
+    hosts: set[str] = set()
+    uncredentialed: set[str] = set()
+    for host, element in _parts(text):
+        if element.tag == "ReportHost":
+            hosts.add(host)
+        elif element.tag == "HostProperties":
+            tags = {tag.get("name"): (tag.text or "").strip() for tag in element}
+            out.scanned_at(tags.get("HOST_START_TIMESTAMP") or tags.get("HOST_START"))
+            if tags.get("Credentialed_Scan", "").lower() == "false":
+                uncredentialed.add(host)
+        elif element.tag == "ReportItem":
+            try:
+                _item(element, out, host)
+            except Unreadable as error:
+                out.reject(str(error))
+
+    # A host that did not answer is simply absent, and one that refused the login shows only a part of its flaws.
+    out.report.assets = hosts - uncredentialed or hosts
+    if not hosts:
+        out.report.doubt(Coverage.PARTIAL, "The file lists no scanned host.")
+    elif hosts == uncredentialed:
+        out.report.doubt(Coverage.UNCERTAIN, "The scan logged in to no host, so it ran no local checks.")
+    elif uncredentialed:
+        examples = ", ".join(sorted(uncredentialed)[:5])
+        out.warn(f"Nothing is resolved on hosts that the scan did not log in to ({len(uncredentialed)}): {examples}.")
+
+
+def host_name(name: Any) -> str:
+    return as_line(redact(as_line(name).lower()), MAX_LENGTH["asset"])
+
+
+def plugin_key(host: str, plugin: str, port: str, protocol: str, check: str = "") -> str:
+    return identity.key(host, plugin, port, protocol.lower(), check)
+
+
+def service(port: str, protocol: str) -> str:
+    return "" if port in ("", "0") else f"{port}/{protocol.lower()}".rstrip("/")
+
+
+def safe_output(title: str, output: str) -> str:
+    """Checks for default and exposed credentials print what they found."""
+    return WITHHELD if output and about_secrets(title) else redact(output)
+
+
+def _parts(text: TextIO) -> Iterator[tuple[str, Element]]:
+    for parents, element in walk(text, whole=("ReportItem", "HostProperties")):
+        root = parents[0] if parents else element
+        if root.tag != "NessusClientData_v2":
+            raise IntakeError(
+                f"The XML is not a Nessus report: it starts <{root.tag[:60]}>, not <NessusClientData_v2>."
+            )
+        if element.tag == "ReportHost":
+            yield host_name(element.get("name")), element
+        elif parents and parents[-1].tag == "ReportHost":
+            yield host_name(parents[-1].get("name")), element
+
+
+def _item(item: Element, out: Collector, host: str) -> None:
+    level, plugin = item.get("severity", "").strip(), item.get("pluginID", "").strip()
+    lists: defaultdict[str, list[str]] = defaultdict(list)
+    for child in item:
+        if child.text and (text := child.text.strip()):
+            lists[child.tag.rpartition("}")[2]].append(text)
+    fields = defaultdict(str, {name: values[0] for name, values in lists.items()})
+    port, protocol = item.get("port", "").strip(), item.get("protocol", "").strip()
+    check, result = fields["compliance-check-name"], fields["compliance-result"].upper()
+    key = plugin_key(host, plugin, port, protocol, check)
+    if result in ("WARNING", "ERROR"):  # needs a person, or could not run
+        out.skip(undecided=key)
+        return
+    if result != "FAILED" and (result or level == "0"):
+        out.skip()
+        return
+    if not plugin:
+        raise Unreadable("The ReportItem has no pluginID.")
+
+    title = check or item.get("pluginName") or fields["plugin_name"] or f"Nessus plugin {plugin}"
+    output = fields["plugin_output"] or fields["compliance-actual-value"]
+    # A compliance item's description repeats the value that was found.
+    description = fields["compliance-info"] if check else f"{fields['synopsis']}\n\n{fields['description']}"
+    solution = fields["compliance-solution"] or fields["solution"]
+    out.add(
+        identity=key,
+        place=(identity.digest(output),),
+        tool="nessus",
+        title=title,
+        severity=SEVERITIES.get(level) or level or fields["risk_factor"],
+        description=description,
+        rule=plugin,
+        cves=cves_in(lists["cve"]),
+        cwes=cwe_numbers(lists["cwe"]) or cwes_in(lists["xref"]),
+        cvss=score(*[fields[name] for name in ("cvss3_base_score", "cvssv3", "cvss_base_score", "cvss")]),
+        component=item.get("svc_name", "").replace("general", "").rstrip("?"),
+        location=service(port, protocol),
+        asset=host,
+        remediation="" if solution == "n/a" else solution,
+        url=(fields["see_also"] or fields["compliance-see-also"]).partition("\n")[0],
+        evidence={
+            "output": safe_output(title, output),
+            "family": item.get("pluginFamily"),
+            "exploit available": fields["exploit_available"] == "true" or None,
+        },
+    )

@@ -1,0 +1,99 @@
+import pytest
+
+from findings.records import Coverage
+from soc.intake.errors import IntakeError
+from tests.findings.scanners import reports
+from tests.findings.scanners.reports import SECRET, TABLE, identities, only, read
+
+NESSUS = "Plugin ID,CVE,Risk,Host,Protocol,Port,Name\n"
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        TABLE.replace(",", ";").replace("7.5", "7,5"),
+        TABLE.replace(",", "\t"),
+        "[Internal] Pentest results\n\n" + TABLE + ",,,,\n",
+        TABLE.replace("Title,Severity,Host", "FINDING_NAME, risk rating ,Hostname").replace("High", "3 - HIGH"),
+        TABLE.rstrip(),
+    ],
+)
+def test_spelling_of_the_table_changes_nothing(table):
+    assert read(table) == read(TABLE)
+
+
+def test_common_columns_are_kept():
+    record = only(
+        "Name,Risk,CVE,CWE,Package,Version,Fixed In,Image,Solution,Status\n"
+        "Overflow,High,CVE-2030-1111,787,zip,1.0,1.1,shop:7,Upgrade,fixed\n"
+    )
+    assert (record.cves, record.cwes, record.component) == (["CVE-2030-1111"], ["CWE-787"], "zip")
+    assert (record.fixed_version, record.asset, record.remediation) == ("1.1", "shop", "Upgrade")
+
+
+@pytest.mark.parametrize(
+    ("column", "value"),
+    [("Active", "FALSE"), ("FalsePositive", "True"), ("IsMitigated", "yes"), ("Status", "Pass"), ("State", "Fixed")],
+)
+def test_row_that_is_not_open_is_skipped(column, value):
+    report = read(f"Title,Severity,{column}\nOld TLS,low,{value}\nOpen port,low,\n")
+    assert (report.skipped, [record.title for record in report.records]) == (1, ["Open port"])
+
+
+def test_row_numbers_and_line_numbers_are_not_in_the_identity():
+    header = "ID,Title,Severity,File\n"
+    assert identities(header + "1,Eval,low,a.py:5\n") == identities(header + "2,Eval,low,a.py:15\n")
+
+
+def test_one_title_in_several_places_is_several_findings():
+    rows = ["a.example.com:80,", "a.example.com:443,", "b.example.com,x", "b.example.com,y", "b.example.com,y"]
+    assert len(set(identities("Title,Severity,URL,Details\n" + "".join(f"XSS,low,{row}\n" for row in rows)))) == 4
+
+
+def test_score_stands_in_for_a_severity_column():
+    report = read("Title,CVSS\nOverflow,9.8\n")
+    assert (report.records[0].severity, report.warnings) == ("critical", [])
+
+
+def test_unknown_columns_and_labelled_secrets_are_not_kept():
+    assert SECRET not in repr(only(f"Title,Severity,Match,Details\nLeak,high,{SECRET},password={SECRET}\n"))
+
+
+def test_bad_rows_are_rejected_with_their_line():
+    report = read("Title,Severity\nOld TLS,low\n,high\nOpen port,low,extra\n")
+    assert [error["message"][:6] for error in report.errors] == ["Line 3", "Line 4"]
+    assert (len(report.records), report.coverage) == (1, Coverage.PARTIAL)
+
+
+@pytest.mark.parametrize("end", ["lines", ",web-2"])
+def test_table_cut_inside_a_row_is_refused(end):
+    with pytest.raises(IntakeError, match="cut short"):
+        read(TABLE[: TABLE.index(end)])
+
+
+def test_header_alone_is_held():
+    assert read("Title,Severity\n").coverage == Coverage.UNCERTAIN
+
+
+def test_missing_column_is_named():
+    with pytest.raises(IntakeError, match="needs a Severity column"):
+        read("Title,Host\nOld TLS,web-1\n")
+
+
+def test_nessus_rows_for_each_cve_are_the_finding_that_the_xml_gives():
+    rows = [f"1001,{cve},High,web-1,tcp,443,Old TLS\n" for cve in ("CVE-2030-1111", "CVE-2030-2222")]
+    report = read(NESSUS + "".join(rows) + "7,,None,web-2,tcp,0,Ping\n")
+    xml = only(reports.nessus(reports.nessus_host(reports.nessus_item())))
+    assert {(record.tool, record.identity) for record in report.records} == {(xml.tool, xml.identity)}
+    assert report.records[0].cves == ["CVE-2030-1111", "CVE-2030-2222"]
+    assert (report.skipped, report.assets) == (1, {"web-1", "web-2"})
+
+
+def test_prowler_row_is_the_finding_that_the_json_gives():
+    row = "111122223333;prowler-aws-s3_bucket_public-logs;s3_bucket_public;{};x;{};high;arn:aws:s3:::logs;eu-west-1\n"
+    report = read(
+        "ACCOUNT_UID;FINDING_UID;CHECK_ID;STATUS;STATUS_EXTENDED;MUTED;SEVERITY;RESOURCE_UID;REGION\n"
+        + "".join(row.format(*cells) for cells in [("FAIL", "False"), ("FAIL", "True"), ("PASS", "False")])
+    )
+    assert [record.identity for record in report.records] == identities([reports.prowler()])
+    assert (report.skipped, report.tools) == (2, {"prowler"})

@@ -34,7 +34,7 @@ FIRST_STEPS = {
         "Confirm the activity with the user, and review their sign-ins"
     ),
     r"policy|compliance|privacy": "Check whether this use is allowed, and who owns the system",
-    r"protocol|anomal|traffic|network|\bdns\b|\btls\b": "Review the other traffic between these addresses around this time",
+    r"protocol|anomal|traffic|network|\bdns\b|\btls\b": "Review the other traffic between these addresses",
 }
 OTHERWISE = "Review the raw record, and other alerts on the same host, user or address"
 _PATTERNS = [(re.compile(pattern), step) for pattern, step in FIRST_STEPS.items()]

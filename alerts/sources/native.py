@@ -9,15 +9,19 @@ from alerts.sources.tidy import TECHNIQUE
 from soc.core.severity import RANK
 from soc.intake.errors import IntakeError
 from soc.intake.times import parse_time
-from soc.intake.values import as_ip, as_line, as_text, as_url
+from soc.intake.values import as_ip, as_line, as_number, as_text, as_url
 
 STATUSES = ("new", "acknowledged", "investigating", "escalated", "resolved", "false_positive", "closed")
 SPELLINGS = {"fp": "false_positive", "informational": "info"}
+FIELDS = {
+    *("title", "severity", "status", "first_seen", "description", "category", "connector_type", "rule", "external_id"),
+    *("group_key", "host", "user", "asset", "ip", "tags", "techniques", "ai_recommendations", "url", "priority"),
+}
 NAMED_ENTITIES: tuple[EntityKind, ...] = ("host", "user", "asset")
 
 
 def matches(data: Data) -> bool:
-    return "title" in data or ("severity" in data and ("external_id" in data or len(data) == 1))
+    return "title" in data or ("severity" in data and data.keys() <= FIELDS)
 
 
 def parse(data: Data, context: Context) -> AlertRecord:
@@ -87,10 +91,11 @@ def _time(data: Data, context: Context) -> datetime | None:
 
 
 def _priority(data: Data) -> int | None:
-    priority = data.get("priority")
-    if priority is not None and (type(priority) is not int or not 1 <= priority <= 5):
+    if data.get("priority") is None:
+        return None
+    if (priority := as_number(data["priority"])) is None or priority not in (1, 2, 3, 4, 5):
         raise _invalid("priority", "must be a whole number from 1 to 5")
-    return priority
+    return int(priority)
 
 
 def _entities(data: Data) -> list[Entity]:

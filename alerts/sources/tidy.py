@@ -20,7 +20,7 @@ def tidy(record: AlertRecord, format: Format) -> AlertRecord:
     record.description = as_text(record.description, MAX_LENGTH["description"])
     record.category = as_line(record.category, MAX_LENGTH["tag"])
     record.connector_type = as_line(record.connector_type, MAX_LENGTH["tag"]) or format.name
-    record.rule = _identifier(record.rule)
+    record.rule = _identifier(as_line(record.rule))
     record.external_id = _identifier(record.external_id)
     record.group_key = _identifier(record.group_key)
     record.url = as_url(record.url, MAX_LENGTH["url"]) if record.url else ""

@@ -3,15 +3,14 @@
 import codecs
 import gzip
 import io
-import re
 import zlib
 from collections.abc import Iterable, Iterator
 from itertools import chain
 from typing import IO, Any, TextIO
 
-import charset_normalizer
 from django.conf import settings
 
+from soc.intake.codepages import guess_encoding
 from soc.intake.errors import IntakeError, LimitExceeded, too_large
 from soc.intake.options import DEFAULT_OPTIONS, ReadOptions
 
@@ -26,7 +25,6 @@ BOMS = {
     codecs.BOM_UTF16_BE: "utf-16-be",
     codecs.BOM_UTF8: "utf-8",
 }
-NON_LATIN_CODE_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gb18030", "cp949", "cp950"]
 
 
 def open_text(stream: IO[bytes], *, max_bytes: int | None, options: ReadOptions = DEFAULT_OPTIONS) -> TextIO:
@@ -120,7 +118,7 @@ def _decode(chunks: Iterator[bytes], encoding: str) -> Iterator[str]:
             yield head.decode("ascii")
             head = next(chunks, b"")
         head += next(chunks, b"")
-        encoding = _narrow_encoding(head)
+        encoding = guess_encoding(head)
     decoder = codecs.getincrementaldecoder(encoding)("soc.stray_bytes" if encoding == "utf-8" else "replace")
     try:
         yield from map(decoder.decode, chain([head], chunks))
@@ -134,21 +132,6 @@ def _wide_encoding(head: bytes) -> str:
     lanes = [head[offset:4096:4] for offset in range(4)]
     zeros = "".join("0" if lane.count(0) * 3 > len(lane) else "x" for lane in lanes)
     return {"x000": "utf-32-le", "000x": "utf-32-be", "x0x0": "utf-16-le", "0x0x": "utf-16-be"}.get(zeros, "")
-
-
-def _narrow_encoding(sample: bytes) -> str:
-    text = codecs.getincrementaldecoder("utf-8")("replace").decode(sample)
-    bad = text.count("\ufffd") - sample.count("\ufffd".encode())
-    good = len(text) - len(text.encode("ascii", "ignore")) - bad
-    if bad <= max(good, 2):
-        return "utf-8"
-    # Western text has an accent here and there. Other scripts come in runs, and only those can be guessed well.
-    in_runs = sum(map(len, re.findall(rb"[\x80-\xff]{3,}", sample)))
-    if in_runs * 2 > bad:
-        words = b" ".join(re.findall(rb"[\x80-\xff][\x80-\xff\x40-\x7e ]*", sample)[:-1] or [sample])
-        if guess := charset_normalizer.from_bytes(words, cp_isolation=NON_LATIN_CODE_PAGES).best():
-            return guess.encoding
-    return "utf-8" if good * 4 > bad else "cp1252"
 
 
 def _stray_bytes(error: UnicodeError) -> tuple[str, int]:

@@ -67,8 +67,11 @@ def explain(error: json.JSONDecodeError) -> str:
 
 def check_density(text: str) -> None:
     """Megabytes of `[],[],[]` take twenty times their size once decoded. No tool's output looks like that."""
-    if len(text) > 2**21 and text.count("{") + text.count("[") > 2**20 + len(text) // 16:
-        raise LimitExceeded("The JSON has too many objects and arrays for its size: the limit is one in 16 characters.")
+    if len(text) <= 2**21:
+        return
+    for what, marks, spacing in (("objects and arrays", "{[", 16), ("values", ",", 8)):
+        if sum(map(text.count, marks)) > 2**20 + len(text) // spacing:
+            raise LimitExceeded(f"The JSON has too many {what} for its size: the limit is one in {spacing} characters.")
 
 
 def check_nesting(value: Any) -> None:

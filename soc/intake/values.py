@@ -14,6 +14,7 @@ _SEVERITY_WORDS = {
     "info": "info informational information informative negligible verylow",
 }
 SEVERITY_WORDS = {word: severity for severity, words in _SEVERITY_WORDS.items() for word in words.split()}
+COLOUR_CODE = re.compile(r"\x1b\[[\d;]*m")
 HTTP_URL = re.compile(r"https?://[^\s/\\\x00-\x1f][^\x00-\x1f]*", re.IGNORECASE)
 
 
@@ -45,9 +46,11 @@ def as_text(value: Any, limit: int | None = None) -> str:
     if not isinstance(value, str):
         if isinstance(value, bool) or not isinstance(value, (int, float)):
             return ""
-        value = str(value)
+        value = str(value).removesuffix(".0")
     if "\0" in value:
         value = value.replace("\0", "")
+    if "\x1b" in value:
+        value = COLOUR_CODE.sub("", value)
     if not value.isascii():
         value = value.encode(errors="replace").decode()
     value = value.strip()

@@ -35,11 +35,26 @@ def test_usual_encodings_give_the_same_text(encoding, pack):
     ("encoding", "text"),
     [
         ("cp1251", "title\nОбнаружена попытка подбора пароля на сервере\nВход пользователя заблокирован\n"),
+        ("cp1251", "title\nВход заблокирован\n"),
+        ("gbk", "title\n服务器上检测到可疑的登录尝试\n"),
+        ("cp949", "title\n서버에서 의심스러운 로그인\n"),
+        ("cp950", "title\n伺服器上偵測到可疑的登入\n"),
+        ("cp1253", "title\n" + "Εντοπίστηκε ύποπτη προσπάθεια σύνδεσης στον διακομιστή από άγνωστο χρήστη\n" * 3),
+        ("cp1252", "title\nGrößenänderung für Jürgen, répété à Orléans, informações\n"),
         ("cp932", "title\nサーバーへの不正なログインが検出されました\nユーザーのアカウントがロックされました\n"),
     ],
 )
 def test_other_scripts_are_detected(encoding, text):
     assert decode(text.encode(encoding)) == text
+
+
+def test_text_that_fits_two_scripts_names_the_option():
+    with pytest.raises(IntakeError, match="--encoding gbk"):
+        decode("title\n病毒警告\n".encode("gbk"))
+
+
+def test_a_run_of_damaged_bytes_is_not_taken_for_a_script():
+    assert decode(b"a\xff\xfe\x81\x90\xfd\x8d\xff\x80b\nc\n").endswith("b\nc\n")
 
 
 def test_a_named_encoding_is_used():

@@ -27,9 +27,10 @@ def test_deeper_nesting_is_refused(depth):
         load_json("[" * depth + "]" * depth)
 
 
-def test_millions_of_empty_arrays_are_refused_before_decoding():
-    with pytest.raises(LimitExceeded, match="too many objects"):
-        load_json("[" + "[]," * 2_000_000 + "[]]")
+@pytest.mark.parametrize(("item", "what"), [("[],", "objects"), ('"a",', "values")])
+def test_millions_of_tiny_values_are_refused_before_decoding(item, what):
+    with pytest.raises(LimitExceeded, match=f"too many {what}"):
+        load_json("[" + item * 3_000_000 + "1]")
 
 
 def test_the_digest_ignores_key_order():

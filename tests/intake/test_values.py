@@ -16,6 +16,14 @@ def test_text_is_made_storable():
     assert as_text(" a\0b\ud800 ") == "ab?"
 
 
+def test_colour_codes_are_dropped():
+    assert as_text("\x1b[1;31mAlarm\x1b[0m") == "Alarm"
+
+
+def test_a_whole_number_reads_the_same_with_a_point():
+    assert as_text(5712.0) == "5712"
+
+
 def test_long_text_is_shortened_visibly():
     assert as_text("abcdef", 4) == "abc…"
 

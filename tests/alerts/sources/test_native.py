@@ -14,7 +14,7 @@ def parse(**fields):
     [
         *[("title", value) for value in (None, " ", "\0", 7)],
         *[("severity", value) for value in (None, "urgent", 3, ["high"])],
-        *[("priority", value) for value in (0, 6, True, "2")],
+        *[("priority", value) for value in (0, 6, True, 2.5, "high")],
         *[("first_seen", value) for value in ("soon", "03/04/2026", {})],
         *[("tags", value) for value in ("vpn", [1])],
         *[("ai_recommendations", value) for value in ("Call", [{}], [{"action": "Call", "priority": "first"}])],

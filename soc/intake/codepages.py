@@ -1,0 +1,78 @@
+"""Tells UTF-8 from legacy code pages.
+
+Statistical detectors need more text than the few names in a typical export, and take short Russian for Korean. So a
+code page must first give words that look like its script, and the detector only chooses among those that do.
+"""
+
+import codecs
+import re
+
+import charset_normalizer
+
+from soc.intake.errors import IntakeError
+
+ALPHABETS = {
+    "cp1251": "\u0400-\u045f\u0490\u0491",
+    "cp1253": "\u0386-\u03ce",
+    "cp1255": "\u05d0-\u05ea",
+    "cp1256": "\u0621-\u06d2",
+}
+# The bytes of each script's everyday characters and punctuation.
+DOUBLE_BYTE = {
+    "cp932": rb"[\x81-\x83\x88-\x98][\x40-\xfc]",
+    "cp949": rb"[\xa1\xa3\xb0-\xc8][\xa1-\xfe]",
+    "gb18030": rb"[\xa1\xa3\xa8\xb0-\xd7][\xa1-\xfe]",
+    "cp950": rb"[\xa1\xa4-\xc6][\x40-\x7e\xa1-\xfe]",
+}
+MOSTLY = 0.9
+
+
+def guess_encoding(sample: bytes) -> str:
+    """For bytes that are neither plain ASCII nor UTF-16 or UTF-32. The sample may end inside a character."""
+    text = codecs.getincrementaldecoder("utf-8")("replace").decode(sample)
+    bad = text.count("\ufffd") - sample.count("\ufffd".encode())
+    good = len(text) - len(text.encode("ascii", "ignore")) - bad
+    if bad <= 2 or good > bad * 10:
+        return "utf-8"
+    # Western text has an accent here and there. Other scripts come in runs.
+    in_runs = sum(map(len, re.findall(rb"(?:[\x80-\xff][\x40-\x7e]?){3,}", sample)))
+    if in_runs > max(bad / 2, 5) and (encoding := _alphabet(sample) or _double_byte(sample)):
+        return encoding
+    return "utf-8" if good * 4 > bad else "cp1252"
+
+
+def _alphabet(sample: bytes) -> str:
+    words = re.findall(rb"[A-Za-z\x80-\xff]+", sample)
+    words = [word for word in words if len(word) > 1 and not word.isascii()][:2000]
+    fitting = []
+    for encoding, letters in ALPHABETS.items():
+        decoded = [word.decode(encoding, "replace").strip("«»“”„…") for word in words]
+        cased = [word for word in decoded if word[1:] == word[1:].lower() or word == word.upper()]
+        if sum(bool(re.fullmatch(f"[{letters}]{{1,30}}", word)) for word in cased) > MOSTLY * len(words):
+            fitting.append(encoding)
+    if len(fitting) > 1:
+        matches = charset_normalizer.from_bytes(b" ".join(words), cp_isolation=fitting)
+        best = max(matches, key=lambda match: match.coherence, default=None)
+        if best and best.coherence and len(words) > 20:
+            return best.encoding
+    return fitting[0] if fitting else ""
+
+
+def _double_byte(sample: bytes) -> str:
+    pairs = re.findall(rb"[\x80-\xff].", sample, re.DOTALL)[:4000]
+    fitting = [
+        encoding
+        for encoding, common in DOUBLE_BYTE.items()
+        if sum(bool(re.fullmatch(common, pair)) for pair in pairs) > MOSTLY * len(pairs)
+    ]
+    # Big5 mixes second bytes from both halves. Only low ones is Western capitals; only high ones, another script.
+    if fitting == ["cp950"] and len({pair[1] < 0x80 for pair in pairs}) == 1:
+        return ""
+    # Korean's bytes are all Chinese too. Chinese would soon use others, and puts no spaces between words.
+    if fitting[:1] == ["cp949"] and len(set(pairs)) < 12 and not re.search(rb"[\xa1-\xfe] [\xb0-\xc8]", sample):
+        raise IntakeError(
+            "The text is not UTF-8, and could be Chinese or Korean. Say which with --encoding gbk or "
+            "--encoding cp949 (encoding=gbk or encoding=cp949 in a URL), or save the file as UTF-8.",
+            field="encoding",
+        )
+    return fitting[0] if fitting else ""

@@ -24,6 +24,8 @@ from soc.intake.options import DEFAULT_OPTIONS, ReadOptions
 
 # A table's title row may start with a bracket too.
 JSON_START = re.compile(r'\{|\[\s*(?:[\[\]{"]|(?:-?[\d.]+|null|true|false)\s*[,\]]|\Z)|null\s*\Z')
+# Within a table's quoted cell, the quotes of JSON would be doubled.
+LATE_JSON = re.compile(r'^\[?\s{0,20}\{\s*"[\w$-]+" ?:', re.MULTILINE)
 BINARY_FILES = {"PK\x03\x04": "a zip archive or an Excel workbook", "%PDF-": "a PDF"}
 
 
@@ -45,6 +47,8 @@ def read(stream: IO[bytes], *, format: str = "", options: ReadOptions = DEFAULT_
             raise IntakeError(f"The file is {kind}. Send the report itself, as JSON, XML or CSV.")
     head = head.lstrip("\ufeff \t\n")
     syntax = "xml" if head.startswith("<") else "json" if not head or JSON_START.match(head) else "table"
+    if syntax == "table" and not reader and LATE_JSON.search(head):
+        raise IntakeError("The report has other text before its JSON, such as the scanner's log. Remove that text.")
     if reader:
         syntax = reader.SYNTAX
     if syntax != "json":

@@ -9,7 +9,7 @@ from findings.records import Coverage
 from findings.scanners import nessus, prowler
 from findings.scanners.common import columns, identity
 from findings.scanners.common.collector import Collector, Unreadable
-from findings.scanners.common.ratings import cves_in, score
+from findings.scanners.common.ratings import cves_in, score, severity_of_words
 from findings.scanners.common.secrets import redact
 from soc.intake.decoding import CHUNK, text_stream
 from soc.intake.errors import IntakeError
@@ -17,6 +17,7 @@ from soc.intake.tables import SEPARATORS, Row, Table, header_key, read_table
 
 LABEL = "CSV"
 SYNTAX = "table"
+FOOTERS = ("total", "totals", "grandtotal", "subtotal", "sum", "")
 EXPECTED = [name for names in columns.NAMES.values() for name in names]
 
 
@@ -79,7 +80,12 @@ class Cells(dict[str, str]):
 
 
 def _other_row(known: columns.Columns, out: Collector, tool: str, row: Row) -> None:
-    columns.add(known.pick(row.cells), out, tool)
+    fields = known.pick(row.cells)
+    label = header_key(next(filter(None, row.cells.values()), "")[:50])
+    if label in FOOTERS and not severity_of_words(fields.get("severity", "")[:40]):
+        out.skip()
+    else:
+        columns.add(fields, out, tool)
 
 
 def _prowler_row(row: Cells, out: Collector) -> None:
@@ -113,7 +119,8 @@ def _nessus_row(row: Cells, out: Collector, hosts: set[str]) -> None:
     # A compliance row has its result under Risk, and its check's name in quotes at the start of the description.
     is_check = risk in ("failed", "passed", "warning", "error")
     check = row["description"].partition("\n")[0].rpartition(":")[0].strip('" ') if is_check else ""
-    key = nessus.plugin_key(host, row["pluginid"], row["port"], row["protocol"], check)
+    plugin, port = identity.whole_number(row["pluginid"]), identity.whole_number(row["port"])
+    key = nessus.plugin_key(host, plugin, port, row["protocol"], check)
     if risk in ("none", "info", "passed", "warning", "error"):
         out.skip(undecided=key if risk in ("warning", "error") else "")
         return
@@ -127,10 +134,10 @@ def _nessus_row(row: Cells, out: Collector, hosts: set[str]) -> None:
         description=nessus.safe_output(title, row["description"])
         if is_check
         else f"{row['synopsis']}\n\n{row['description']}",
-        rule=row["pluginid"],
+        rule=plugin,
         cves=cves_in(row["cve"]),
         cvss=score(*[row[name] for name in columns.NAMES["cvss"]]),
-        location=nessus.service(row["port"], row["protocol"]),
+        location=nessus.service(port, row["protocol"]),
         asset=host,
         remediation="" if row["solution"] == "n/a" else row["solution"],
         url=row["seealso"].partition("\n")[0],

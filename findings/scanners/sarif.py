@@ -123,14 +123,14 @@ def _result(result: dict[str, Any], out: Collector, run: Run) -> None:
         quoted = ("Match:" in help) or (len(snippet) > 3 and snippet in f"{title} {description} {help}")
         description, help = ("", "") if quoted else (description, help)
         title = rule_id if len(snippet) > 3 and snippet in title else title or rule.name or rule_id or "Secret"
-    shown = WITHHELD if rule.secret else redact_message(message[:10_001], snippet)
+    shown = WITHHELD if rule.secret else redact_message(message, snippet)
     out.add(
         identity=identity.key(run.image, rule_id, path, identity.digest(anchor, secret=rule.secret)),
         place=(line, identity.line_number(region.get("startColumn")), logical, identity.digest(message + snippet)),
         tool=run.tool,
         title=title or shown.partition("\n")[0] or rule.name or rule_id,
         severity=_severity(result, rule, run),
-        description=shown if description in shown else f"{shown}\n\n{description}",
+        description=shown if description in shown or description in message else f"{shown}\n\n{description}",
         rule=rule_id,
         cves=cves_in(rule_id),
         cwes=rule.cwes
@@ -138,7 +138,7 @@ def _result(result: dict[str, Any], out: Collector, run: Run) -> None:
         component=logical,
         location=identity.at_line(path, line),
         asset=run.asset,
-        remediation="" if help in (description, rule.url) else redact(help),
+        remediation="" if help in (description, rule.url) else help,
         url=rule.url,
     )
 

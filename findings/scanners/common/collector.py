@@ -1,5 +1,6 @@
 """Builds a `Report`: counts each record once, makes its text storable, and tells ties apart."""
 
+import re
 from collections import Counter, defaultdict
 from collections.abc import Callable
 from datetime import UTC, datetime, timedelta
@@ -19,6 +20,7 @@ MAX_REJECTED = 10_000
 MAX_WARNINGS = 20
 MAX_EVIDENCE_LENGTH = 4000
 PARAGRAPHS = ("description", "remediation")
+COLOUR_CODE = re.compile(r"\x1b\[[\d;]*m")
 
 Place = tuple[int | str, ...]
 
@@ -36,7 +38,7 @@ class Collector:
         """Of the records' times, the earliest is when the scan began."""
         self._places: list[Place] = []
         self._warnings: Counter[str] = Counter()
-        self._texts: dict[str, str] = {}
+        self._texts: defaultdict[str, dict[str, str]] = defaultdict(dict)
 
     def tool(self, name: Any) -> str:
         """Notes that the report speaks for this tool, and returns its name as stored."""
@@ -71,14 +73,23 @@ class Collector:
         """`place` holds what may move between scans. Records with one identity and different places are numbered."""
         fields: dict[str, Any] = {}
         for name, value in texts.items():
-            if value and (text := (as_text if name in PARAGRAPHS else as_line)(value, MAX_LENGTH[name])):
-                fields[name] = self._texts.setdefault(text, text)  # reports repeat their long texts many times
+            if not value:
+                continue
+            # Reports repeat their texts many times: each is cleaned and held once.
+            known = self._texts[name]
+            if not (isinstance(value, str) and (text := known.get(value))):
+                plain = COLOUR_CODE.sub("", value) if isinstance(value, str) and "\x1b" in value else value
+                text = (as_text if name in PARAGRAPHS else as_line)(plain, MAX_LENGTH[name])
+                text = known.setdefault(text, text)
+            if text:
+                fields[name] = text
         if "title" not in fields:
             raise Unreadable("The record has no title.")
+        word = as_line(severity, 40)
         record = FindingRecord(
             identity=identity,
             tool=tool,
-            severity=severity_of_words(as_line(severity, 40)) or self._assume_severity(as_line(severity, 40), cvss),
+            severity=severity_of_words(word) or self._assume_severity(word, cvss),
             cvss=cvss,
             cves=cves or [],
             cwes=cwes or [],
@@ -172,7 +183,7 @@ def _order(place: Place) -> list[tuple[bool, int | str]]:
 def _storable(value: Any) -> Any:
     """Without empty values, NULs or numbers that JSON in PostgreSQL cannot hold."""
     if isinstance(value, dict):
-        pairs = ((key, _storable(item)) for key, item in list(value.items())[:50] if item is not None)
+        pairs = [(key, _storable(item)) for key, item in list(value.items())[:50] if item not in (None, "")]
         return {as_line(key, 100): item for key, item in pairs if item not in ("", [], {})}
     if isinstance(value, list):
         return [item for item in map(_storable, value[:50]) if item not in ("", [], {})]

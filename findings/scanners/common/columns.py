@@ -85,25 +85,26 @@ def add(fields: dict[str, Any], out: Collector, tool: str, evidence: dict[str, A
         out.skip()
         return
 
-    rule, own_id, component = text("rule"), text("id"), text("component")
+    rule, own_id, own_key, port = (identity.whole_number(text(name)) for name in ("rule", "id", "key", "port"))
+    component, protocol = text("component"), text("protocol").lower()
     cves = cves_in(fields.get("cve"), rule, own_id, text("title"))
     title = redact(text("title")) or rule or ", ".join(cves)
     path, line = redact(text("location")), identity.line_number(fields.get("line"))
-    location = identity.at_line(path, line) or "/".join(filter(None, (text("port"), text("protocol").lower())))
+    location = identity.at_line(path, line) or "/".join(filter(None, (port, protocol)))
     if "://" not in path and (suffix := LINE_SUFFIX.search(path[:1000])):
         path, line = path[: suffix.start()], int(suffix[1] or suffix[2] or suffix[3])
     asset = redact(text("asset")) or identity.image_name(text("image")) or text("image")
     description = redact(as_text(fields.get("description")))
-    if own_key := text("key"):
+    name = " ".join(title.casefold().split()).rstrip(".")  # people retype titles
+    if own_key:
         key = identity.key("key", own_key)
-        place: Place = (asset, component, line, location, title)
+        place: Place = (asset, component, line, location, name)
     else:
         # A column named ID may hold a finding's number, a rule's, or only the row's, which shifts.
-        subject = rule or ("" if own_id.isdigit() else own_id) or title
+        subject = rule or ("" if own_id.isdigit() else own_id) or name
         where = identity.package_path(path) if component else identity.file_path(path)
-        service = (text("port"), text("protocol").lower())
-        key = identity.key(subject, min(cves, default=""), asset.lower(), component, where, *service)
-        place = (line, location, text("installed_version"), title, text("link"), identity.digest(description))
+        key = identity.key(subject, min(cves, default=""), asset.lower(), component, where, port, protocol)
+        place = (line, location, text("installed_version"), name, text("link"), identity.digest(description))
     cvss = score(fields.get("cvss"))
     out.add(
         identity=key,

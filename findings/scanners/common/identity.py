@@ -4,6 +4,7 @@ import re
 from functools import lru_cache
 from hashlib import blake2b
 from typing import Any
+from unicodedata import normalize
 
 from soc.intake.values import as_line, as_number
 
@@ -22,7 +23,12 @@ NUMBER = re.compile(r"\b[0-9a-f]{12,}\b|\bv?\d[\w.+~-]*")
 
 
 def key(*parts: Any) -> str:
-    return SEPARATOR.join([as_line(part) if part else "" for part in parts])
+    return normalize("NFC", SEPARATOR.join([as_line(part) if part else "" for part in parts]))
+
+
+def whole_number(text: str) -> str:
+    """A data frame with a blank cell in a column writes its 443 as 443.0."""
+    return text[:-2] if text.endswith(".0") and text[:-2].isdigit() else text
 
 
 def digest(text: str, *, secret: bool = False) -> str:

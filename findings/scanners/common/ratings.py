@@ -3,6 +3,7 @@
 import re
 from functools import lru_cache
 from typing import Any
+from unicodedata import normalize
 
 from findings.records import MAX_ITEMS
 from soc.intake.values import as_number, as_severity, as_texts
@@ -15,7 +16,7 @@ SCORE_BANDS = ((9.0, "critical"), (7.0, "high"), (4.0, "medium"), (0.1, "low"), 
 @lru_cache(maxsize=256)
 def severity_of_words(text: str) -> str:
     """Also reads "3 - High" and "High (7.5)". Empty for a bare number, whose scale is anyone's guess."""
-    word = re.sub(r"[\W\d]+", "", text).lower()
+    word = re.sub(r"[\W\d]+", "", normalize("NFKC", text)).lower()
     return "info" if word == "none" else as_severity(word)
 
 
@@ -32,15 +33,17 @@ def score(*values: Any) -> float | None:
 
 
 def cves_in(*values: Any) -> list[str]:
-    found = (cve.upper() for value in values if value for text in as_texts(value) for cve in CVE.findall(text))
-    return list(dict.fromkeys(found))[:MAX_ITEMS]
+    return list(dict.fromkeys(map(str.upper, CVE.findall(_joined(values)))))[:MAX_ITEMS]
 
 
 def cwes_in(*values: Any) -> list[str]:
-    found = (f"CWE-{number}" for value in values if value for text in as_texts(value) for number in CWE.findall(text))
-    return list(dict.fromkeys(found))[:MAX_ITEMS]
+    return [f"CWE-{number}" for number in dict.fromkeys(CWE.findall(_joined(values)))][:MAX_ITEMS]
 
 
 def cwe_numbers(value: Any) -> list[str]:
     """From a field that holds nothing but CWEs, so that a bare number is one."""
     return cwes_in([f"CWE-{number}" for text in as_texts(value) for number in re.findall(r"(?<![\d.])\d+", text)])
+
+
+def _joined(values: tuple[Any, ...]) -> str:
+    return "\n".join([value if isinstance(value, str) else "\n".join(as_texts(value)) for value in values if value])

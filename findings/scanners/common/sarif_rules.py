@@ -6,7 +6,7 @@ from typing import Any
 
 from findings.scanners.common.large_json import entries
 from findings.scanners.common.ratings import cwes_in
-from findings.scanners.common.secrets import SECRET_CWES, about_secrets
+from findings.scanners.common.secrets import SECRET_CWES, about_secrets, redact
 from soc.intake.values import as_dict, as_dicts, as_line, as_text, as_texts, dig, first_text
 
 LABELLED_LINE = re.compile(r"^(Vulnerability|[A-Z][A-Za-z ]{2,20}(?=:)):? ?(.*)$", re.MULTILINE)
@@ -84,8 +84,8 @@ class Rules:
             name=name,
             # Semgrep's stand-in for a title only repeats the id.
             title="" if title.startswith("Semgrep Finding:") else title,
-            description=first_text(rule, "fullDescription.text"),
-            help=help,
+            description=redact(first_text(rule, "fullDescription.text")),
+            help=redact(help),
             url=as_text(rule.get("helpUri")) or (help if help.startswith("http") and " " not in help else ""),
             level=first_text(rule, "defaultConfiguration.level"),
             security_severity=as_text(properties.get("security-severity")),

@@ -15,8 +15,7 @@ SECRET_WORDS = (
 )
 SUBJECT = re.compile(
     rf"{SECRET_WORDS}|hard[-_ ]?coded|cookie|entropy|community (?:name|string)|default[-_ ](?:login|account)"
-    r"|leaks\b|trufflehog|ggshield|gitguardian|nosey ?parker|kingfisher|talisman",
-    re.IGNORECASE,
+    r"|leaks\b|trufflehog|ggshield|gitguardian|nosey ?parker|kingfisher|talisman"
 )
 SECRET_KEY = re.compile(rf"{SECRET_WORDS}|cookie|authorization|^(?:match|snippet|raw|request|response)$", re.IGNORECASE)
 QUOTED = re.compile(r"""(?<!\w)(["'`])[^"'`\n]+\1""")
@@ -33,32 +32,22 @@ VALUES = [
         r"(PRIVATE KEY-----)[\s\S]+",
     )
 ]
-# Looking for these first spares most texts the patterns, which cost far more.
-CLUES: tuple[str, ...] = (
-    "secret",
-    "pass",
-    "credential",
-    "token",
-    "key",
-    "cookie",
-    "authorization",
-    "pwd",
-    "sessionid",
-    "sig",
+# Every match of those, in lower case, holds one of these. Looking for them first spares most texts the patterns.
+CLUE = re.compile(
+    r"(?:secret|pass\w{2,6}|credential|token|key|cookie|authorization|pwd|sessionid|sig|signature)s?[\"']?[ \t]*[:=]"
+    r"|@|akia|asia|gh[pousr]_|_pat_|glpat|xox|sk_live|eyj|key-----"
 )
-CLUES += ("@", "akia", "asia", "ghp_", "gho_", "ghu_", "ghs_", "ghr_", "_pat_", "glpat", "xox", "sk_live", "eyj")
 
 
 def about_secrets(*names: str) -> bool:
     """Whether a rule or tool with these names is likely to quote a secret. Errs towards yes."""
-    return any(SUBJECT.search(name) for name in names)
+    return any(SUBJECT.search(name.lower()) for name in names)
 
 
 def redact(text: str) -> str:
     """Hides values that are labelled as secrets or shaped like well-known ones."""
     text = text[:10_001]
-    lower = text.lower()
-    if any(clue in lower for clue in CLUES):
+    if text and CLUE.search(text.lower()):
         for pattern in VALUES:
             text = pattern.sub(rf"\1{HIDDEN}", text)
     return text
@@ -66,15 +55,16 @@ def redact(text: str) -> str:
 
 def redact_message(message: str, code: str) -> str:
     """For a rule that is not known to be about secrets. If its message is, what the message quotes is hidden too."""
-    if _speaks_of_secrets(message):
-        message = QUOTED.sub(HIDDEN, message.replace(code, HIDDEN) if len(code) > 3 else message)
-    return redact(message)
+    shown, speaks_of_secrets = _screen(message[:10_001])
+    if speaks_of_secrets:
+        return QUOTED.sub(HIDDEN, shown.replace(code, HIDDEN) if len(code) > 3 else shown)
+    return shown
 
 
-@lru_cache(maxsize=1024)
-def _speaks_of_secrets(message: str) -> bool:
-    lower = message.lower()
-    return any(clue in lower for clue in CLUES) and about_secrets(message)
+@lru_cache(maxsize=512)
+def _screen(message: str) -> tuple[str, bool]:
+    """Cached because most rules give every result the same long message."""
+    return redact(message), about_secrets(message)
 
 
 def redact_json(value: Any) -> Any:

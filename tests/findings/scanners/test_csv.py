@@ -97,3 +97,18 @@ def test_prowler_row_is_the_finding_that_the_json_gives():
     )
     assert [record.identity for record in report.records] == identities([reports.prowler()])
     assert (report.skipped, report.tools) == (2, {"prowler"})
+
+
+def test_retyped_title_and_numbers_with_a_point_keep_the_identity():
+    header = "Title,Severity,Port\n"
+    assert identities(header + "Café  TLS.,low,443.0\n") == identities(header + "cafe\u0301 tls,low,443\n")
+    assert identities(NESSUS + "7.0,,Low,a,tcp,80.0,A\n") == identities(NESSUS + "7,,Low,a,tcp,80,A\n")
+
+
+def test_json_in_a_cell_is_just_text():
+    assert only('Title,Severity,Details\nLeak,low,"Reply:\n{""a"": 1}"\n').description == 'Reply:\n{"a": 1}'
+
+
+def test_row_of_totals_is_not_a_finding():
+    report = read(TABLE + "Total,,,7.5,\n")
+    assert (report.records, report.skipped) == (read(TABLE).records, 1)

@@ -137,3 +137,12 @@ def test_impossible_time_is_ignored_with_a_warning(time):
     report = read(nuclei(timestamp=time))
     assert report.time is None
     assert time in report.warnings[0]
+
+
+def test_log_lines_before_the_json_are_named_as_the_cause():
+    with pytest.raises(IntakeError, match="other text before its JSON"):
+        read(b"INFO Updating the database\n" + encode(TWO_FINDINGS["trivy"]))
+
+
+def test_terminal_colours_are_dropped():
+    assert only({"title": "\x1b[1;31mOpen port\x1b[0m", "severity": "low"}).title == "Open port"

@@ -1,0 +1,81 @@
+"""Full-text search that finds hosts, users, addresses and references as people type them.
+
+PostgreSQL's own parser keeps `web-01.corp.example` in one piece and splits `10.0.0.5` or `CORP\\ann` in ways that a
+query cannot predict. So documents and queries are both split here, and PostgreSQL only indexes the lexemes.
+"""
+
+import re
+from collections.abc import Iterable
+from typing import Any
+
+from django.db.models import BooleanField, F, Func, Value
+
+from soc.core.ids import REFERENCE
+
+COMPOUND = re.compile(r"[^\W_]+(?:[-_.:@/\\]+[^\W_]+)*")
+WORD = re.compile(r"[^\W_]+")
+ADDRESS = re.compile(r"\d{1,3}(?:\.\d{1,3}){3}")
+BETWEEN_NAMES = re.compile(r"[:@/\\]+")
+MAX_LEXEME = 200
+MAX_TERMS = 12
+
+
+def lexemes(text: str) -> set[str]:
+    """Each run such as `ann@corp.example`, the names in it, and its words."""
+    found = set(COMPOUND.findall(text.casefold()))
+    for compound in [compound for compound in found if not compound.isalnum()]:
+        for name in BETWEEN_NAMES.split(compound):
+            found.add(name)
+            if not ADDRESS.fullmatch(name):
+                found.update(WORD.findall(name))
+    return found
+
+
+def label(kind: str, value: str) -> str:
+    """A lexeme for an exact filter, such as a tag or an entity. No typed word starts with `=`, so none collides."""
+    return f"={kind}:{value.casefold()}"
+
+
+def reference_lexemes(reference: str) -> list[str]:
+    """`ALT-2026-000123` is also typed as `alt-123`, `000123` and `123`."""
+    kind, _, digits = reference.lower().split("-")
+    return [reference.lower(), f"{kind}-{int(digits)}", digits, str(int(digits))]
+
+
+def document(text: str, labels: Iterable[str] = ()) -> str:
+    """A `tsvector` literal."""
+    return " ".join(map(_quote, [*lexemes(text), *labels]))
+
+
+def typed(text: str, field: str = "search") -> Func:
+    """The condition that every typed term starts a lexeme. A whole IPv4 address or a quoted term must be exact."""
+    terms = []
+    cleaned = text.casefold().replace("[.]", ".")  # analysts paste defanged indicators
+    for position, part in enumerate(cleaned.split('"')):
+        terms += [_term(term, exact=position % 2 == 1) for term in COMPOUND.findall(part)]
+    return Matches(F(field), Value(" & ".join(terms[:MAX_TERMS]) or "'='"))
+
+
+def labelled(labels: Iterable[str], field: str = "search") -> Func:
+    """The condition that the document has any of these labels."""
+    return Matches(F(field), Value(" | ".join(map(_quote, labels)) or "'='"))
+
+
+def _term(term: str, *, exact: bool) -> str:
+    if exact or len(term) == 1 or ADDRESS.fullmatch(term):
+        return _quote(term)
+    words = WORD.findall(term)
+    if len(words) == 1 or REFERENCE.fullmatch(term) or not any(character.isalpha() for character in term):
+        return f"{_quote(term)}:*"
+    # `corp.example` is in the middle of `web-01.corp.example`, where only its words can find it.
+    return f"({_quote(term)}:* | {' & '.join(map(_quote, words))})"
+
+
+def _quote(lexeme: str) -> str:
+    return "'" + lexeme[:MAX_LEXEME].replace("\\", "\\\\").replace("'", "''") + "'"
+
+
+class Matches(Func):
+    arg_joiner = " @@ "
+    template = "(%(expressions)s::tsquery)"
+    output_field: Any = BooleanField()

@@ -1,0 +1,49 @@
+"""The few set-based operations that the ORM makes slow."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import orjson
+from django.db import connection
+from django.db.models import Model
+
+
+def fetch(sql: str, params: Mapping[str, Any] | Sequence[Any] = ()) -> list[tuple[Any, ...]]:
+    with connection.cursor() as cursor:
+        cursor.execute(sql, params)
+        return cursor.fetchall()
+
+
+def execute(sql: str, params: Mapping[str, Any] | Sequence[Any] = ()) -> int:
+    with connection.cursor() as cursor:
+        cursor.execute(sql, params)
+        return cursor.rowcount
+
+
+def as_json(value: Any) -> str:
+    return orjson.dumps(value).decode()
+
+
+def array(values: Iterable[object]) -> str:
+    """An array of UUIDs or numbers. One literal is far cheaper to send and to plan than a list of parameters."""
+    return "{" + ",".join(map(str, values)) + "}"
+
+
+def insert_rows(model: type[Model], rows: Sequence[Mapping[str, Any]]) -> None:
+    """Insert dicts that share the same column names in one statement; other columns take their `db_default`.
+
+    The rows travel as one JSON parameter, which skips the ORM's work per value.
+    """
+    if rows:
+        table = model._meta.db_table
+        columns = ", ".join(f'"{column}"' for column in rows[0])
+        execute(
+            f"INSERT INTO {table} ({columns}) SELECT {columns} FROM json_populate_recordset(NULL::{table}, %s)",
+            [as_json(rows)],
+        )
+
+
+def lock(name: str, *, wait: bool = True) -> bool:
+    """Hold a named lock until the transaction ends. Without `wait`, say whether it was free."""
+    function = "pg_advisory_xact_lock" if wait else "pg_try_advisory_xact_lock"
+    return fetch(f"SELECT {function}(hashtextextended(%s, 0))", [name])[0][0] is not False

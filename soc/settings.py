@@ -1,8 +1,250 @@
-SECRET_KEY = "x"
+"""Every setting an operator may change is an environment variable, listed in docs/settings.md."""
+
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+import django_stubs_ext
+import environ
+from csp.constants import NONE, SELF
+from django.core.exceptions import ImproperlyConfigured
+
+from soc.runtime import datadir
+
+django_stubs_ext.monkeypatch()
+env = environ.Env()
+
+
+def number(name: str, default: int) -> int:
+    value = env.str(name, "") or str(default)
+    if not value.isdecimal():
+        raise ImproperlyConfigured(f"{name} must be a whole number, not {value!r}")
+    return int(value)
+
+
+# A wheel carries templates and static files inside the package; a checkout has them beside it.
+PACKAGE_DIR = Path(__file__).resolve().parent
+ASSETS_DIR = PACKAGE_DIR if (PACKAGE_DIR / "templates").is_dir() else PACKAGE_DIR.parent
+
+DEBUG = env.bool("SOC_DEBUG", False)
+SOC_DATA_DIR = datadir.locate()
+SECRET_KEY = env.str("SOC_SECRET_KEY", "") or datadir.secret_key(SOC_DATA_DIR)
+
+# Where people reach the product
+
+SOC_PUBLIC_URL = env.str("SOC_PUBLIC_URL", "http://127.0.0.1:8000").rstrip("/")
+_public = urlsplit(SOC_PUBLIC_URL)
+if _public.scheme not in ("http", "https") or not _public.hostname or _public.path:
+    raise ImproperlyConfigured(f"SOC_PUBLIC_URL must look like https://soc.example.org, not {SOC_PUBLIC_URL!r}")
+ALLOWED_HOSTS = ["localhost", "127.0.0.1", "[::1]", _public.hostname, *env.list("SOC_ALLOWED_HOSTS", default=[])]
+CSRF_TRUSTED_ORIGINS = [SOC_PUBLIC_URL]
+CSRF_FAILURE_VIEW = "soc.web.error_pages.csrf_failure"
+ALLAUTH_TRUSTED_PROXY_COUNT = number("SOC_TRUSTED_PROXIES", 0)
+if ALLAUTH_TRUSTED_PROXY_COUNT:
+    SECURE_PROXY_SSL_HEADER = ("HTTP_X_FORWARDED_PROTO", "https")
+if _public.scheme == "https":
+    if not ALLAUTH_TRUSTED_PROXY_COUNT:
+        raise ImproperlyConfigured("an https SOC_PUBLIC_URL needs SOC_TRUSTED_PROXIES, the number of proxies in front")
+    SECURE_SSL_REDIRECT = SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = True
+    SECURE_REDIRECT_EXEMPT = [r"^(healthz|livez|readyz|metrics)$"]
+    SECURE_HSTS_SECONDS = number("SOC_HSTS_SECONDS", 365 * 24 * 3600)
+    SECURE_HSTS_INCLUDE_SUBDOMAINS = SECURE_HSTS_PRELOAD = True
+
+CONTENT_SECURITY_POLICY = {
+    "DIRECTIVES": {
+        "default-src": [NONE],
+        "script-src": [SELF],
+        "style-src": [SELF],
+        "img-src": [SELF, "data:"],
+        "connect-src": [SELF],
+        "form-action": [SELF],
+        "base-uri": [NONE],
+        "frame-ancestors": [NONE],
+    }
+}
+
+# Database
+
+SOC_EMBEDDED_DATABASE = not env.str("DATABASE_URL", "")
+_database: dict[str, Any]
+if SOC_EMBEDDED_DATABASE:
+    _database = {"NAME": "soc", "USER": "postgres", "HOST": str(datadir.socket_folder(SOC_DATA_DIR)), "PORT": 5432}
+elif env.str("DATABASE_URL").startswith(("postgres://", "postgresql://")):
+    _database = env.db("DATABASE_URL")
+else:
+    raise ImproperlyConfigured("DATABASE_URL must be a PostgreSQL address: postgresql://user:password@host/name")
+DATABASES = {
+    "default": _database
+    | {
+        "ENGINE": "django.db.backends.postgresql",
+        "CONN_MAX_AGE": 600,
+        "CONN_HEALTH_CHECKS": True,
+        "DISABLE_SERVER_SIDE_CURSORS": True,  # they do not survive a pooler in transaction mode
+        "OPTIONS": {"connect_timeout": 5} | _database.get("OPTIONS", {}),
+    }
+}
+DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
+# Sign-in throttling counts here, so that every web process sees the same counts.
+CACHES = {
+    "default": {
+        "BACKEND": "django.core.cache.backends.db.DatabaseCache",
+        "LOCATION": "soc_cache",
+        "OPTIONS": {"MAX_ENTRIES": 100_000},
+    }
+}
+
+# The application
+
+INSTALLED_APPS = [
+    "soc.runtime",
+    "soc.web",
+    "soc.accounts",
+    "soc.activity",
+    "soc.administration",
+    "soc.operations",
+    "soc.lists",
+    "soc.notifications",
+    "alerts",
+    "investigations",
+    "findings",
+    "findings.drift",
+    "soc.overview",
+    "django.contrib.admin",
+    "django.contrib.auth",
+    "django.contrib.contenttypes",
+    "django.contrib.messages",
+    "django.contrib.postgres",
+    "django.contrib.sessions",
+    "django.contrib.staticfiles",
+    "allauth",
+    "allauth.account",
+    "django_filters",
+    "django_htmx",
+    "drf_spectacular",
+    "drf_spectacular_sidecar",
+    "procrastinate.contrib.django",
+    "rest_framework",
+]
+MIDDLEWARE = [
+    "django.middleware.security.SecurityMiddleware",
+    "whitenoise.middleware.WhiteNoiseMiddleware",
+    "csp.middleware.CSPMiddleware",
+    "soc.web.middleware.ResponsePolicyMiddleware",
+    "django.contrib.sessions.middleware.SessionMiddleware",
+    "django.middleware.common.CommonMiddleware",
+    "django.middleware.csrf.CsrfViewMiddleware",
+    "django.contrib.auth.middleware.AuthenticationMiddleware",
+    "django.contrib.messages.middleware.MessageMiddleware",
+    "django.middleware.clickjacking.XFrameOptionsMiddleware",
+    "allauth.account.middleware.AccountMiddleware",
+    "django_htmx.middleware.HtmxMiddleware",
+    "soc.web.middleware.RefusalMiddleware",
+]
+ROOT_URLCONF = "soc.urls"
+WSGI_APPLICATION = "soc.wsgi.application"
+TEMPLATES = [
+    {
+        "BACKEND": "django.template.backends.django.DjangoTemplates",
+        "DIRS": [ASSETS_DIR / "templates"],
+        "APP_DIRS": True,
+        "OPTIONS": {
+            "context_processors": [
+                "django.template.context_processors.request",
+                "django.contrib.auth.context_processors.auth",
+                "django.contrib.messages.context_processors.messages",
+            ],
+            "builtins": ["django.templatetags.static", "soc.web.templatetags.ui"],
+        },
+    }
+]
+STATIC_URL = "/static/"
+STATICFILES_DIRS = [ASSETS_DIR / "static"]
+WHITENOISE_USE_FINDERS = True  # served from the installed packages, so nothing is collected or written
+WHITENOISE_ALLOW_ALL_ORIGINS = False
+USE_I18N = False
 USE_TZ = True
+TIME_ZONE = "UTC"
+
+REST_FRAMEWORK = {
+    "DEFAULT_AUTHENTICATION_CLASSES": [
+        "soc.web.api.authentication.TokenAuthentication",
+        "soc.web.api.authentication.BrowserAuthentication",
+    ],
+    "DEFAULT_PERMISSION_CLASSES": ["soc.web.api.authentication.HasCapability"],
+    "DEFAULT_PARSER_CLASSES": ["soc.web.api.json.JSONParser"],
+    "DEFAULT_RENDERER_CLASSES": ["soc.web.api.json.JSONRenderer"],
+    "DEFAULT_CONTENT_NEGOTIATION_CLASS": "soc.web.api.json.AlwaysJSON",
+    "DEFAULT_PAGINATION_CLASS": "soc.web.api.pagination.Pagination",
+    "DEFAULT_METADATA_CLASS": None,
+    "EXCEPTION_HANDLER": "soc.web.api.errors.handle",
+    "URL_FORMAT_OVERRIDE": None,  # ?format= names an intake format
+    "DEFAULT_SCHEMA_CLASS": "soc.web.api.schema.AutoSchema",
+}
+SPECTACULAR_SETTINGS = {
+    "TITLE": "SOC Workbench",
+    "VERSION": "1",
+    "DESCRIPTION": "`/api/v1` speaks UUIDs in snake_case. `/api/alerts` speaks references in camelCase.",
+    "SCHEMA_PATH_PREFIX": "/api",
+    "SERVE_INCLUDE_SCHEMA": False,
+    "SERVE_PERMISSIONS": REST_FRAMEWORK["DEFAULT_PERMISSION_CLASSES"],
+    "POSTPROCESSING_HOOKS": ["soc.web.api.schema.add_error_schema"],
+    "COMPONENT_SPLIT_PATCH": False,
+    "ENUM_GENERATE_CHOICE_DESCRIPTION": False,
+}
+
+# Sign-in
+
+AUTH_USER_MODEL = "accounts.User"
+AUTHENTICATION_BACKENDS = ["allauth.account.auth_backends.AuthenticationBackend"]
+AUTH_PASSWORD_VALIDATORS = [
+    {"NAME": "django.contrib.auth.password_validation.MinimumLengthValidator"},
+    {"NAME": "django.contrib.auth.password_validation.CommonPasswordValidator"},
+]
+LOGIN_URL = "account_login"
+LOGIN_REDIRECT_URL = "/queue"
+SESSION_COOKIE_AGE = number("SOC_SESSION_HOURS", 12) * 3600
+ACCOUNT_ADAPTER = "soc.accounts.adapters.AccountAdapter"
+ACCOUNT_LOGIN_METHODS = {"email"}
+ACCOUNT_SIGNUP_FIELDS = ["email*", "password1*"]
+ACCOUNT_USER_MODEL_USERNAME_FIELD = None
+ACCOUNT_EMAIL_VERIFICATION = "none"
+ACCOUNT_SESSION_REMEMBER = True
+ACCOUNT_LOGOUT_REDIRECT_URL = LOGIN_URL
+# A whole team signs in from one office address at a change of shift; guessing is limited per account.
+ACCOUNT_RATE_LIMITS = {"login": "300/m/ip", "login_failed": "30/m/ip,5/5m/key"}
+
+# Mail
+
+vars().update(env.email_url("SOC_EMAIL_URL", default="dummymail://"))
+SOC_SENDS_MAIL = bool(env.str("SOC_EMAIL_URL", ""))
+DEFAULT_FROM_EMAIL = env.str("SOC_EMAIL_FROM", f"soc-workbench@{_public.hostname}")
+EMAIL_TIMEOUT = 10
+
+# Limits
+
 MB = 1024 * 1024
-SOC_MAX_ALERT_REQUEST_BYTES = 32 * MB
-SOC_MAX_ALERT_RECORDS = 50_000
-SOC_MAX_RECORD_BYTES = MB
-SOC_MAX_REPORT_BYTES = 256 * MB
-SOC_MAX_NESTING = 100
+SOC_MAX_ALERT_REQUEST_BYTES = number("SOC_MAX_ALERT_REQUEST_BYTES", 32 * MB)
+SOC_MAX_ALERT_RECORDS = number("SOC_MAX_ALERT_RECORDS", 50_000)
+SOC_MAX_RECORD_BYTES = number("SOC_MAX_RECORD_BYTES", MB)
+SOC_MAX_REPORT_BYTES = number("SOC_MAX_REPORT_BYTES", 256 * MB)
+SOC_MAX_NESTING = number("SOC_MAX_NESTING", 100)
+SOC_MAX_EVIDENCE_BYTES = number("SOC_MAX_EVIDENCE_BYTES", 25 * MB)
+SOC_SOURCE_REQUESTS_PER_MINUTE = number("SOC_SOURCE_REQUESTS_PER_MINUTE", 6000)
+SOC_REJECTED_RECORD_DAYS = number("SOC_REJECTED_RECORD_DAYS", 14)
+SOC_DELIVERY_DAYS = number("SOC_DELIVERY_DAYS", 30)
+SOC_DELIVERY_TIMEOUT_SECONDS = number("SOC_DELIVERY_TIMEOUT_SECONDS", 10)
+SOC_MAX_BULK_ITEMS = number("SOC_MAX_BULK_ITEMS", 250_000)
+
+# Processes
+
+SOC_WEB_WORKERS = number("SOC_WEB_WORKERS", 2)
+SOC_WEB_THREADS = number("SOC_WEB_THREADS", 4)
+
+LOGGING: dict[str, Any] = {
+    "version": 1,
+    "disable_existing_loggers": False,
+    "formatters": {"text": {"format": "{asctime} {levelname} {name}: {message}", "style": "{"}},
+    "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "text"}},
+    "root": {"handlers": ["stderr"], "level": "WARNING"},
+    "loggers": {"django": {"handlers": [], "level": "WARNING"}, "django.request": {"level": "ERROR"}},
+}

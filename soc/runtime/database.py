@@ -1,0 +1,55 @@
+"""Getting the configured database, embedded or external, ready for a command."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+
+from django.conf import settings
+from django.core.management import call_command
+from django.db import OperationalError, connection, connections, transaction
+from django.db.migrations.executor import MigrationExecutor
+
+from soc.core import sql
+from soc.core.errors import first_line
+from soc.runtime.errors import StartupError
+from soc.runtime.postgres import EmbeddedPostgres
+
+OLDEST_VERSION = 15
+
+
+@contextmanager
+def running() -> Iterator[EmbeddedPostgres | None]:
+    embedded = EmbeddedPostgres(settings.SOC_DATA_DIR).in_use() if settings.SOC_EMBEDDED_DATABASE else nullcontext()
+    with embedded as server:
+        try:
+            connection.ensure_connection()
+        except OperationalError as error:
+            raise StartupError(f"cannot reach the database: {first_line(error)}") from error
+        if connection.get_database_version() < (OLDEST_VERSION,):
+            raise StartupError(f"PostgreSQL {OLDEST_VERSION} or later is needed")
+        try:
+            yield server
+        finally:
+            connections.close_all()
+
+
+def migrate() -> None:
+    """Apply pending migrations. Processes that start together take turns, and the later ones find nothing to do."""
+    executor = MigrationExecutor(connection)
+    if not executor.migration_plan(executor.loader.graph.leaf_nodes()):
+        return
+    # The lock lives in a transaction of its own connection, which also works through a pooler.
+    connections["migration_lock"] = guard = connections.create_connection("default")
+    try:
+        with transaction.atomic(using="migration_lock"), guard.cursor() as cursor:
+            cursor.execute("SELECT pg_advisory_xact_lock(hashtextextended('migrate', 0))")
+            call_command("migrate", verbosity=0, skip_checks=True)
+    finally:
+        guard.close()
+        del connections["migration_lock"]
+
+
+def answers() -> bool:
+    try:
+        return bool(sql.fetch("SELECT 1"))
+    except OperationalError:
+        return False

@@ -1,0 +1,2 @@
+class StartupError(Exception):
+    """Why a command cannot start, in one line for the operator."""

@@ -1,0 +1,42 @@
+"""Forms for the parameters of an action, whether they come from a page or from the API."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from django import forms
+
+from soc.accounts.access import assignable_user, members_who_can
+from soc.accounts.models import Membership
+from soc.core.errors import Invalid
+from soc.web.api.fields import MAX_REASON
+
+
+class ActionForm(forms.Form):
+    def __init__(self, data: Mapping[str, Any] | None = None, *, member: Membership, **kwargs: Any) -> None:
+        super().__init__(data, label_suffix="", **kwargs)
+        self.member = member
+
+
+class ReasonForm(ActionForm):
+    reason = forms.CharField(required=False, max_length=MAX_REASON)
+
+
+class AssigneeForm(ActionForm):
+    """`assigned_to_id` is a member with `capability`, or empty for nobody."""
+
+    capability: str
+    assigned_to_id = forms.CharField(label="Assignee", required=False, widget=forms.Select)
+
+    def __init__(self, data: Mapping[str, Any] | None = None, *, member: Membership, **kwargs: Any) -> None:
+        super().__init__(data, member=member, **kwargs)
+        if data is None:
+            people = [(str(each.user_id), str(each)) for each in members_who_can(member.tenant, self.capability)]
+            self.fields["assigned_to_id"].widget.choices = [("", "Nobody"), *people]
+            self.fields["assigned_to_id"].initial = str(member.user_id)
+
+    def clean_assigned_to_id(self) -> str | None:
+        if "assigned_to_id" not in self.data:  # a misspelt name must not unassign everything
+            raise Invalid("assigned_to_id", "Give a user's id, or null for nobody.")
+        user_id = self.cleaned_data["assigned_to_id"]
+        user = assignable_user(self.member.tenant, user_id, self.capability, field="assigned_to_id")
+        return str(user.pk) if user else None

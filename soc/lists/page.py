@@ -1,0 +1,92 @@
+"""What a list page shows around its rows. Its template extends lists/page.html."""
+
+from collections.abc import Callable
+from typing import Any
+from urllib.parse import parse_qsl
+
+from django.db.models import Q, QuerySet
+from django.http import HttpResponse, QueryDict
+from django.shortcuts import render
+
+from soc.lists.controls import filter_controls
+from soc.lists.filters import ListFilter
+from soc.lists.listing import Listing
+from soc.lists.models import SavedView
+from soc.web.api.pagination import MAX_PAGE, PAGE_SIZE
+from soc.web.pages import MemberRequest
+
+COUNTED_AT_ONCE = 5000
+"""Beyond this the page does not wait for the exact count, and fetches it once it is on screen."""
+
+
+def query_of(request: MemberRequest, listing: Listing) -> QueryDict:
+    """The filters in force. An address without any opens on the list's first shortcut."""
+    query = request.GET.copy()
+    for name in ("tenant", "page"):
+        query.pop(name, None)
+    if not query:
+        return QueryDict(next(iter(listing.shortcuts.values()), ""))
+    for name, values in list(query.lists()):
+        if not any(values):
+            del query[name]
+    return query or QueryDict("all=1")
+
+
+def page_number(request: MemberRequest) -> int:
+    page = request.GET.get("page", "")
+    return min(int(page), MAX_PAGE) or 1 if page.isdecimal() and len(page) < 10 else 1
+
+
+def list_page(
+    request: MemberRequest,
+    listing: Listing,
+    template: str,
+    related: Callable[[QuerySet[Any]], QuerySet[Any]] = lambda rows: rows,
+    **context: Any,
+) -> HttpResponse:
+    """The whole page, or for HTMX the list alone. `related` adds to the query what the rows' template needs."""
+    query, page = query_of(request, listing), page_number(request)
+    filters = listing.bind(request.member, query)
+    matching = filters.qs if filters.is_valid() else filters.queryset.none()
+    start = (page - 1) * PAGE_SIZE
+    found = list(related(matching)[start : start + PAGE_SIZE + 1])
+    has_more = len(found) > PAGE_SIZE
+    total = start + len(found) if found and not has_more else matching.order_by()[: COUNTED_AT_ONCE + 1].count()
+    context |= {
+        "listing": listing,
+        "filters": filters,
+        "query": query.urlencode(),
+        "rows": found[:PAGE_SIZE],
+        "total": total if total <= COUNTED_AT_ONCE or (found and not has_more) else None,
+        "pager": {"page": page, "first": start + 1, "last": start + len(found[:PAGE_SIZE]), "has_more": has_more},
+        "sort_links": _sort_links(filters, query),
+        "layout": "lists/fragment.html" if request.htmx else "lists/whole.html",
+        "is_empty": not found and not filters.queryset.exists(),
+        "views": _views(request, listing, query),
+        "actions": [
+            (name, action.label, action.form(member=request.member, auto_id=f"bulk-{name}-%s"))
+            for name, action in listing.actions.items()
+            if request.member.can(action.capability)
+        ],
+        **filter_controls(filters),
+    }
+    return render(request, template, context, status=200 if filters.is_valid() or request.htmx else 400)
+
+
+def _views(request: MemberRequest, listing: Listing, query: QueryDict) -> list[dict[str, Any]]:
+    member = request.member
+    saved = SavedView.objects.for_tenant(member.tenant).filter(Q(owner=member) | Q(shared=True), listing=listing.name)
+    views: list[dict[str, Any]] = [{"name": name, "query": text} for name, text in listing.shortcuts.items()]
+    views += [{"name": view.name, "query": view.query, "saved": view} for view in saved.order_by("name")]
+    in_force = sorted(parse_qsl(query.urlencode()))
+    return [view | {"current": sorted(parse_qsl(view["query"])) == in_force} for view in views]
+
+
+def _sort_links(filters: ListFilter, query: QueryDict) -> dict[str, dict[str, str]]:
+    links = {}
+    for name, (label, _) in filters.sorts.items():
+        direction = {name: "ascending", f"-{name}": "descending"}.get(filters.sort, "")
+        linked = query.copy()
+        linked["sort"] = name if direction == "descending" else f"-{name}"
+        links[name] = {"label": label, "direction": direction, "query": linked.urlencode()}
+    return links

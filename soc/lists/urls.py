@@ -1,0 +1,9 @@
+from django.urls import path
+
+from soc.lists import api, views
+
+urlpatterns = [
+    path("views/<key:id>/delete", views.delete_view, name="view-delete"),
+    path("operations/<key:id>/results", views.results, name="operation-results"),
+    path("api/v1/operations/<key:id>/items", api.OperationItems.as_view(), name="api-operation-items"),
+]

@@ -1,0 +1,32 @@
+from django.urls import include, path, register_converter
+from django.views.generic import RedirectView
+
+from soc.runtime import health
+from soc.web.admin import site
+from soc.web.api import openapi
+from soc.web.converters import KeyConverter
+
+register_converter(KeyConverter, "key")
+
+urlpatterns = [
+    path("", RedirectView.as_view(pattern_name="queue"), name="home"),
+    path("", include("alerts.urls")),
+    path("api/schema", openapi.Description.as_view(), name="api-schema"),
+    path("api/docs", openapi.reference, name="api-docs"),
+    path("healthz", health.ready, name="healthz"),
+    path("admin/", site.urls),
+    path("", include("soc.administration.urls")),
+    path("", include("soc.operations.urls")),
+    path("", include("soc.lists.urls")),
+    path("", include("soc.notifications.urls")),
+    path("", include("investigations.urls")),
+    path("", include("findings.drift.urls")),
+    path("", include("findings.backfill.urls")),
+    path("", include("findings.urls")),
+    path("", include("soc.overview.urls")),
+]
+
+handler400 = "soc.web.error_pages.bad_request"
+handler403 = "soc.web.error_pages.forbidden"
+handler404 = "soc.web.error_pages.not_found"
+handler500 = "soc.web.error_pages.server_error"

@@ -1,0 +1,53 @@
+"""The base of every API view, and helpers for reading a request."""
+
+import io
+from collections.abc import Mapping
+from typing import IO, Any
+
+from rest_framework import serializers
+from rest_framework.request import Request
+
+from soc.accounts.models import Membership
+from soc.core.errors import Invalid
+from soc.intake.options import ReadOptions
+
+
+class MemberView:
+    """Mix into an APIView or a viewset. `HasCapability` reads the capabilities and sets `member`."""
+
+    read_capability: str
+    write_capability: str
+    accepts_intake_token: tuple[str, ...] = ()
+    """The HTTP methods that an intake token may use here."""
+    member: Membership
+    lookup_url_kwarg: str | None = "id"
+    lookup_value_converter = "key"
+
+
+class ReadOptionsQuery(serializers.Serializer[None]):
+    format = serializers.CharField(required=False, help_text="Detected unless named.")
+    encoding = serializers.CharField(required=False, help_text="For text that is not Unicode, such as cp1251.")
+    date_order = serializers.ChoiceField(["dmy", "mdy"], required=False, help_text="Settles 03/04/2026.")
+    timezone = serializers.CharField(required=False, help_text="For times without a zone; UTC by default.")
+
+
+def validated(serializer: type[serializers.Serializer[Any]], data: Any, **kwargs: Any) -> dict[str, Any]:
+    instance = serializer(data=data, **kwargs)
+    instance.is_valid(raise_exception=True)
+    return instance.validated_data
+
+
+def read_options(query: Mapping[str, Any]) -> ReadOptions:
+    names = ("encoding", "date_order", "timezone")
+    for name in names:
+        if "\x00" in (query.get(name) or ""):
+            raise Invalid(name, "Text cannot contain a NUL character.")
+    return ReadOptions(**{name: query.get(name) or "" for name in names})
+
+
+def body_stream(request: Request) -> IO[bytes]:
+    """The raw body, unread. Django sees nothing of a chunked one, which log shippers often send."""
+    environ = request.META
+    if not environ.get("CONTENT_LENGTH") and environ.get("wsgi.input_terminated"):
+        return environ["wsgi.input"]
+    return request.stream or io.BytesIO()

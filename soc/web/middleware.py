@@ -1,0 +1,46 @@
+import logging
+from collections.abc import Callable
+
+from django.db import InterfaceError, OperationalError
+from django.http import HttpRequest, HttpResponse
+from django.utils import timezone
+
+from soc.core.errors import Refused, first_line
+from soc.intake.errors import IntakeError
+from soc.web import error_pages
+
+logger = logging.getLogger(__name__)
+
+
+class Middleware:
+    def __init__(self, get_response: Callable[[HttpRequest], HttpResponse]) -> None:
+        self.get_response = get_response
+
+    def __call__(self, request: HttpRequest) -> HttpResponse:
+        return self.get_response(request)
+
+
+class ResponsePolicyMiddleware(Middleware):
+    """A trailing slash makes no difference, no answer is cached, and no user's time zone outlives their request."""
+
+    def __call__(self, request: HttpRequest) -> HttpResponse:
+        if not request.path_info.startswith(("/admin", "/accounts")):
+            request.path_info = request.path_info.rstrip("/") or "/"
+        timezone.deactivate()
+        response = self.get_response(request)
+        response.setdefault("Cache-Control", "no-store")
+        return response
+
+
+class RefusalMiddleware(Middleware):
+    """Turns what a workflow or the database refuses into an answer, so that views need no try blocks."""
+
+    def process_exception(self, request: HttpRequest, exception: Exception) -> HttpResponse | None:
+        if isinstance(exception, Refused):
+            return error_pages.error(request, exception.status, exception.detail, **exception.extra)
+        if isinstance(exception, IntakeError):
+            return error_pages.error(request, exception.status, str(exception))
+        if isinstance(exception, OperationalError | InterfaceError):
+            logger.warning("Database unavailable: %s", first_line(exception))
+            return error_pages.unavailable(request)
+        return None

@@ -1,0 +1,15 @@
+const SECONDS = { success: 5, warning: 8, error: 10 };
+const region = document.getElementById("toasts");
+
+function expire(element, level) {
+  setTimeout(() => element.remove(), (SECONDS[level] ?? 5) * 1000);
+}
+
+export function toast(text, level = "success") {
+  const element = Object.assign(document.createElement("div"), { className: `toast ${level}`, textContent: text });
+  region.append(element);
+  while (region.children.length > 3) region.firstElementChild.remove();
+  expire(element, level);
+}
+
+for (const element of region.children) expire(element, element.classList[1]);

@@ -1,0 +1,109 @@
+from datetime import timedelta
+from typing import Any
+
+from drf_spectacular.utils import extend_schema, inline_serializer
+from rest_framework import serializers
+from rest_framework.request import Request
+from rest_framework.response import Response
+from rest_framework.views import APIView
+
+from alerts import queue, workflow
+from alerts.api.serializers import AlertSerializer, EntitySerializer, represent
+from alerts.states import Status
+from soc.accounts.capabilities import Capability
+from soc.core.severity import Severity
+from soc.web.api.pagination import PageQuery, page_count
+from soc.web.api.views import MemberView, validated
+
+SECOND = timedelta(seconds=1)
+
+
+class QueueQuery(PageQuery):
+    owner = serializers.ChoiceField(list(queue.OWNERS), default="all")
+    period = serializers.ChoiceField(list(queue.PERIODS), default="all")
+
+
+class QueueItemSerializer(serializers.Serializer[None]):
+    id, tenant_id = (serializers.UUIDField() for _ in range(2))
+    title, connector_type = (serializers.CharField() for _ in range(2))
+    severity = serializers.ChoiceField(Severity.choices)
+    status = serializers.ChoiceField(Status.choices)
+    category = serializers.CharField(allow_null=True)
+    assigned_to_id, case_id = (serializers.UUIDField(allow_null=True) for _ in range(2))
+    first_seen, sla_due_at = (serializers.DateTimeField() for _ in range(2))
+    priority, sla_remaining_seconds, age_seconds = (serializers.IntegerField() for _ in range(3))
+    sla_breached = serializers.BooleanField()
+    asset = EntitySerializer(allow_null=True)
+    suggested_action = inline_serializer(
+        "SuggestedAction",
+        {"priority": serializers.IntegerField(), "action": serializers.CharField(), "risk": serializers.CharField()},
+        allow_null=True,
+    )
+    bucket = serializers.ChoiceField(list(queue.BUCKETS))
+
+
+class QueueSerializer(QueueQuery):
+    items = QueueItemSerializer(many=True)
+    total, pages = (serializers.IntegerField() for _ in range(2))
+    counts = inline_serializer("QueueCounts", {name: serializers.IntegerField() for name in queue.OWNERS.values()})
+    generated_at = serializers.DateTimeField()
+
+
+class QueueView(MemberView, APIView):
+    read_capability = Capability.ALERTS_READ
+    write_capability = Capability.ALERTS_WRITE
+
+    @extend_schema(parameters=[QueueQuery], responses=QueueSerializer)
+    def get(self, request: Request) -> Response:
+        """Your open alerts, then unassigned critical and high ones, each by SLA deadline."""
+        query = validated(QueueQuery, request.query_params)
+        current = queue.Queue.of(self.member, query["period"])
+        counts = current.counts()
+        rows = current.rows(*queue.positions(query["owner"], query["page"], query["page_size"], counts))
+        total = counts[queue.OWNERS[query["owner"]]]
+        return Response(
+            {
+                "items": [_item(row, current) for row in rows],
+                "total": total,
+                "counts": counts,
+                **query,
+                "pages": page_count(total, query["page_size"]),
+                "generated_at": current.now,
+            }
+        )
+
+
+class ClaimNext(MemberView, APIView):
+    read_capability = Capability.ALERTS_READ
+    write_capability = Capability.ALERTS_WRITE
+
+    @extend_schema(request=None, responses={200: AlertSerializer, 204: None})
+    def post(self, request: Request) -> Response:
+        """Claim the most urgent unassigned alert. 204 when there is none."""
+        alert = workflow.claim_next(actor=self.member)
+        return Response(represent(alert)) if alert else Response(status=204)
+
+
+def _item(row: queue.Row, current: queue.Queue) -> dict[str, Any]:
+    """Built by hand: every analyst asks for 50 of these every 15 seconds."""
+    remaining = (row.due - current.now) // SECOND
+    return {
+        "id": row.id,
+        "tenant_id": current.tenant_id,
+        "title": row.title,
+        "severity": row.severity,
+        "status": row.status,
+        "priority": row.priority,
+        "category": row.category or None,
+        "connector_type": row.connector_type,
+        "assigned_to_id": current.user_id if row.bucket == "mine" else None,
+        "case_id": row.investigation_id,
+        "first_seen": row.first_seen,
+        "sla_due_at": row.due,
+        "sla_remaining_seconds": remaining,
+        "sla_breached": remaining < 0,
+        "age_seconds": (current.now - row.first_seen) // SECOND,
+        "asset": row.anchor,
+        "suggested_action": row.suggested_action,
+        "bucket": row.bucket,
+    }

@@ -1,0 +1,12 @@
+from django.apps import AppConfig
+
+
+class AlertsConfig(AppConfig):
+    name = "alerts"
+
+    def ready(self) -> None:
+        from alerts import listing  # noqa: F401
+        from alerts.workflow import return_to_queue
+        from soc.administration.workflow import AFTER_ACCESS_CHANGE
+
+        AFTER_ACCESS_CHANGE.append(return_to_queue)

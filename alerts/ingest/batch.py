@@ -1,0 +1,178 @@
+"""One transaction of intake, in a fixed number of statements: lock, look up, decide in memory, write."""
+
+from datetime import timedelta
+from uuid import UUID
+
+import orjson
+from django.db import transaction
+from django.utils import timezone
+
+from alerts import summary
+from alerts.ingest import rows
+from alerts.ingest.keys import Keys, keys_of
+from alerts.ingest.receipt import Receipt
+from alerts.ingest.rows import Row
+from alerts.models import Alert, Occurrence
+from alerts.records import AlertRecord
+from alerts.states import ENDED
+from soc.accounts.models import ReferenceCounter, Tenant
+from soc.activity import log
+from soc.core import sql
+from soc.core.ids import uuid7
+
+RETRY_WINDOW = timedelta(hours=1)
+"""A record with no time and no id looks the same whenever it happens. This long after its alert ended, it is new."""
+
+# Two transactions with a key in common take turns, so that neither misses the other's new alert. Keys share 256 locks
+# per tenant, taken in order, which bounds the lock table and rules out deadlock.
+LOCK_SQL = "SELECT count(pg_advisory_xact_lock(hashtext(%s), slot)) FROM unnest(%s::int[]) AS slot"
+
+# For each key, the alert that had it last; for a merge key, an open one if there is one.
+LOOKUP_SQL = """
+    SELECT 'digest', digest, alert_id FROM alerts_occurrence WHERE tenant_id = %(tenant)s AND digest = ANY(%(digest)s)
+    UNION ALL
+    SELECT 'identity', key, alert_id FROM unnest(%(identity)s::uuid[]) AS key, LATERAL (
+        SELECT alert_id FROM alerts_occurrence WHERE identity = key AND tenant_id = %(tenant)s ORDER BY id DESC LIMIT 1
+    ) AS latest
+    UNION ALL
+    SELECT 'merge', key, id FROM unnest(%(merge)s::uuid[]) AS key, LATERAL (
+        SELECT id FROM alerts_alert WHERE merge_key = key AND tenant_id = %(tenant)s
+        ORDER BY ended_at DESC NULLS FIRST, id DESC LIMIT 1
+    ) AS latest
+"""
+MERGED = ("times_seen", "last_seen", "severity", "source_severity", "priority", "entities", *summary.ANCHOR_KINDS)
+SEARCHED = (
+    "reference",
+    "title",
+    "description",
+    "rule",
+    "external_id",
+    "category",
+    "connector_type",
+    "tags",
+    "techniques",
+)
+LOADED = ("id", "ended_at", *MERGED, *SEARCHED)
+# Locked, so that nobody closes an alert between the decision to merge into it and the merge.
+LOAD_SQL = f"""
+    SELECT {", ".join(f"a.{name}" for name in LOADED)} FROM alerts_alert a
+    WHERE tenant_id = %s AND id = ANY(%s) ORDER BY id FOR NO KEY UPDATE
+"""
+UPDATE_SQL = f"""
+    UPDATE alerts_alert a SET {", ".join(f'"{name}" = new.{name}' for name in MERGED)},
+        search = coalesce(new.search, a.search), updated_at = %s,
+        snoozed_until = CASE WHEN new.severity = a.severity THEN a.snoozed_until END
+    FROM json_populate_recordset(NULL::alerts_alert, %s) AS new WHERE a.id = new.id AND a.tenant_id = %s
+"""
+
+
+class Batch:
+    def __init__(self, tenant: Tenant, records: list[AlertRecord]) -> None:
+        self.tenant = tenant
+        self.records = [(record, keys_of(record, tenant.pk)) for record in records]
+        self.now = timezone.now()
+        self.known: dict[str, dict[str | None, Row]] = {kind: {} for kind in Keys._fields}
+        self.before: dict[str, tuple[str, int]] = {}
+        """Each stored alert's severity and number of entities, as loaded."""
+        self.created: list[Row] = []
+        self.changed: dict[str, Row] = {}
+        self.occurrences: list[Row] = []
+        self.expired_digests: list[str] = []
+
+    def store(self, receipt: Receipt) -> None:
+        with transaction.atomic():
+            self._load()
+            results = [self._place(record, keys) for record, keys in self.records]
+            self._write()
+        for result, alert in results:
+            receipt.stored(result, str(UUID(alert["id"])))
+
+    def _load(self) -> None:
+        wanted = {kind: {keys[at] for _, keys in self.records} - {None} for at, kind in enumerate(Keys._fields)}
+        slots = sorted({int(str(key)[:2], 16) for keys in wanted.values() for key in keys})
+        sql.fetch(LOCK_SQL, [self.tenant.pk.hex, sql.array(slots)])
+        found = sql.fetch(LOOKUP_SQL, {"tenant": self.tenant.pk} | {kind: sql.array(wanted[kind]) for kind in wanted})
+        if not found:
+            return
+        alerts = {}
+        for values in sql.fetch(LOAD_SQL, [self.tenant.pk, sql.array({alert_id for *_, alert_id in found})]):
+            alerts[values[0]] = row = dict(zip(LOADED, values, strict=True))
+            row.update(id=row["id"].hex, entities=orjson.loads(row["entities"]))
+            self.before[row["id"]] = (row["severity"], len(row["entities"]))
+        for kind, key, alert_id in found:
+            if alert_id in alerts:  # retention may have just removed it
+                self.known[kind][key.hex] = alerts[alert_id]
+
+    def _place(self, record: AlertRecord, keys: Keys) -> tuple[str, Row]:
+        if same := self.known["digest"].get(keys.digest):
+            long_ended = same["ended_at"] and self.now - same["ended_at"] > RETRY_WINDOW
+            if record.time or record.external_id or not long_ended:
+                return "duplicates", same
+            self.expired_digests.append(keys.digest)
+        related = self._related(record, keys)
+        # A source that reports its own alert as ended is not reporting new activity.
+        joinable = (alert for alert in related if alert["ended_at"] is None or record.status in ENDED)
+        if alert := next(joinable, None):
+            result = "merged"
+            rows.merge(alert, record, self.now)
+            if alert["id"] in self.before:
+                self.changed[alert["id"]] = alert
+        else:
+            result, earlier = "created", next(iter(related), same)
+            alert = rows.new_alert(record, self.tenant.pk, self.now)
+            alert.update(merge_key=keys.merge, previous_id=earlier and earlier["id"])
+            self.created.append(alert)
+            if keys.merge:
+                self.known["merge"][keys.merge] = alert
+        self._keep(record, keys, alert)
+        return result, alert
+
+    def _related(self, record: AlertRecord, keys: Keys) -> list[Row]:
+        """Alerts that this record continues, best first."""
+        related = [self.known["identity"].get(keys.identity), self.known["merge"].get(keys.merge)]
+        by_key = related[1]
+        if by_key and not record.group_key and record.external_id and record.external_id == by_key["external_id"]:
+            related[1] = by_key if record.title == by_key["title"] else None  # one id on two different alerts
+        return [alert for alert in related if alert]
+
+    def _keep(self, record: AlertRecord, keys: Keys, alert: Row) -> None:
+        self.known["digest"][keys.digest] = alert
+        if keys.identity:
+            self.known["identity"][keys.identity] = alert
+        self.occurrences.append(
+            {
+                "id": uuid7(),
+                "tenant_id": self.tenant.pk,
+                "alert_id": alert["id"],
+                "digest": keys.digest,
+                "identity": keys.identity,
+                "seen_at": rows.seen_at(record, self.now),
+                "received_at": self.now,
+                "raw": record.raw,
+            }
+        )
+
+    def _write(self) -> None:
+        if self.expired_digests:
+            Occurrence.objects.for_tenant(self.tenant).filter(digest__in=self.expired_digests).update(digest=None)
+        if self.changed:
+            self._write_merges()
+        sql.insert_rows(Occurrence, self.occurrences)  # their foreign keys are checked at commit
+        references = ReferenceCounter.take(self.tenant.pk, "ALT", len(self.created))
+        for alert, reference in zip(self.created, references, strict=True):
+            alert["reference"] = reference
+            alert["search"] = summary.search_document(alert)
+        sql.insert_rows(Alert, self.created)
+
+    def _write_merges(self) -> None:
+        updates, history = [], []
+        for alert_id, alert in self.changed.items():
+            severity, entities = self.before[alert_id]
+            search = summary.search_document(alert) if len(alert["entities"]) != entities else None
+            updates.append({"id": alert_id, "search": search} | {name: alert[name] for name in MERGED})
+            if (risen := alert["severity"]) != severity:
+                subject = Alert(id=UUID(alert_id), tenant=self.tenant, reference=alert["reference"])
+                text = f"A new record raised the severity from {severity} to {risen}"
+                history.append(log.entry(subject, "severity_changed", text, actor=None, before=severity, after=risen))
+        sql.execute(UPDATE_SQL, [self.now, sql.as_json(updates), self.tenant.pk])
+        log.write(history)

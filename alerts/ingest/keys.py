@@ -1,0 +1,31 @@
+"""The hashes that decide which records belong together. All are hex, in the form that PostgreSQL reads as a UUID."""
+
+from hashlib import blake2b
+from typing import NamedTuple
+from uuid import UUID
+
+from alerts.records import AlertRecord
+
+
+class Keys(NamedTuple):
+    digest: str
+    """Equal for the same record again."""
+    identity: str | None
+    """Equal for records with the same source id, rule and title. Short random ids collide, so the id is not enough."""
+    merge: str | None
+    """Equal for records of the same source, rule and entities, or of the same `group_key`."""
+
+
+def keys_of(record: AlertRecord, tenant_id: UUID) -> Keys:
+    def hashed(*parts: str) -> str:
+        text = "\0".join((record.connector_type, *parts))
+        return blake2b(text.encode(), digest_size=16, salt=tenant_id.bytes).hexdigest()
+
+    merge = None
+    if record.group_key:
+        merge = hashed("group", record.group_key)
+    elif record.merge_by_entities:
+        entities = sorted({f"{kind}={value.casefold()}" for kind, value in record.entities})
+        merge = hashed("entities", record.rule or record.title, *entities)
+    identity = hashed(record.external_id, record.rule, record.title) if record.external_id else None
+    return Keys(record.digest.hex(), identity, merge)

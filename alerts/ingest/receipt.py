@@ -1,0 +1,51 @@
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Any
+
+from alerts.records import Outcome, Rejected, Skipped
+
+COUNTS = ("created", "merged", "duplicates", "suppressed", "skipped", "rejected")
+MAX_MESSAGES = 1000
+MAX_ALERT_IDS = 100_000
+"""More than any request can hold. It bounds the memory that a huge file takes on the command line."""
+
+
+@dataclass
+class Receipt:
+    """Counts every record exactly once."""
+
+    format: str
+    counts: Counter[str] = field(default_factory=Counter)
+    alert_ids: dict[str, None] = field(default_factory=dict)
+    """An ordered set."""
+    errors: list[dict[str, Any]] = field(default_factory=list)
+    warnings: list[dict[str, Any]] = field(default_factory=list)
+
+    @property
+    def received(self) -> int:
+        return self.counts.total()
+
+    def note(self, number: int, outcome: Outcome) -> None:
+        """Take down what the reader made of a record. Alert records are counted when they are stored."""
+        if isinstance(outcome, Skipped):
+            self.counts["skipped"] += 1
+        elif isinstance(outcome, Rejected):
+            self.counts["rejected"] += 1
+            if len(self.errors) < MAX_MESSAGES:
+                self.errors.append({"record": number, "message": outcome.message})
+        elif outcome.warnings and len(self.warnings) < MAX_MESSAGES:
+            self.warnings += [{"record": number, "message": message} for message in outcome.warnings]
+
+    def stored(self, result: str, alert_id: str) -> None:
+        self.counts[result] += 1
+        if len(self.alert_ids) < MAX_ALERT_IDS:
+            self.alert_ids[alert_id] = None
+
+    def as_dict(self) -> dict[str, Any]:
+        counts = {name: self.counts[name] for name in COUNTS}
+        details = {"alert_ids": list(self.alert_ids), "errors": self.errors, "warnings": self.warnings}
+        return {"format": self.format, "received": self.received, **counts, **details}
+
+    def __str__(self) -> str:
+        parts = ", ".join(f"{self.counts[name]:,} {name}" for name in COUNTS if self.counts[name])
+        return f"{self.received:,} received as {self.format}" + (f": {parts}" if parts else "")

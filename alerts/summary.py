@@ -1,0 +1,52 @@
+"""What is derived from an alert's own fields: its anchor, its actions in order, and its search document."""
+
+from collections.abc import Mapping
+from typing import Any, TypedDict
+
+from soc.core import search
+
+ANCHOR_KINDS = ("host", "user", "asset", "ip")
+SEARCHED_DESCRIPTION = 1000
+
+
+class Anchor(TypedDict):
+    kind: str
+    value: str
+
+
+class Action(TypedDict):
+    priority: int
+    action: str
+    risk: str
+
+
+def anchor(host: str, user: str, asset: str, ip: str) -> Anchor | None:
+    for kind, value in zip(ANCHOR_KINDS, (host, user, asset, ip), strict=True):
+        if value:
+            return {"kind": kind, "value": value}
+    return None
+
+
+def actions(recommendations: Any) -> list[Action]:
+    """Most urgent first. A legacy entry is a bare string: its place is its priority, and its risk is low."""
+    found: list[Action] = []
+    for place, entry in enumerate(recommendations if isinstance(recommendations, list) else [], start=1):
+        details = entry if isinstance(entry, dict) else {"action": entry}
+        text, priority = details.get("action"), str(details.get("priority"))
+        if isinstance(text, str) and text.strip():
+            rank = int(priority) if priority.isdecimal() and len(priority) < 9 else place
+            found.append({"priority": rank, "action": text.strip(), "risk": str(details.get("risk") or "low")})
+    return sorted(found, key=lambda action: action["priority"])
+
+
+def search_document(alert: Mapping[str, Any]) -> str:
+    values = [entity["value"] for entity in alert["entities"]]
+    text = (alert["title"], alert["description"][:SEARCHED_DESCRIPTION], alert["rule"], alert["external_id"])
+    return search.document(
+        " ".join((*text, alert["category"], alert["connector_type"], *values, *alert["tags"], *alert["techniques"])),
+        [
+            *search.reference_lexemes(alert["reference"]),
+            *(search.label("entity", value) for value in values),
+            *(search.label("tag", tag) for tag in alert["tags"]),
+        ],
+    )

@@ -1,0 +1,16 @@
+from django import template
+
+from alerts.queue import Queue
+from soc.accounts.models import Membership
+
+register = template.Library()
+
+
+@register.inclusion_tag("alerts/badge.html")
+def queue_badge(member: Membership) -> dict[str, int]:
+    return {"mine": Queue.of(member).count_mine()}
+
+
+@register.filter
+def technique_url(technique: str) -> str:
+    return f"https://attack.mitre.org/techniques/{technique.replace('.', '/')}/"

@@ -1,0 +1,142 @@
+"""/queue, its actions, the snoozed list and the sidebar badge."""
+
+from functools import lru_cache
+from typing import Any
+
+from django.http import HttpResponse
+from django.shortcuts import render
+from django.template.loader import render_to_string
+from django.utils import timezone
+from django.utils.safestring import SafeString, mark_safe
+
+from alerts import queue, sla, workflow
+from alerts.forms import SnoozeForm
+from alerts.models import Alert
+from soc.accounts.capabilities import Capability
+from soc.lists.page import page_number
+from soc.web.api.pagination import PAGE_SIZE, page_count
+from soc.web.pages import MemberRequest, cleaned, page
+from soc.web.responses import toast
+from soc.web.templatetags.ui import duration
+
+TABS = {"me": "Mine", "unassigned": "Unassigned", "all": "All"}
+writing = page(Capability.ALERTS_WRITE, "POST")
+
+
+@page(Capability.ALERTS_READ)
+def queue_page(request: MemberRequest) -> HttpResponse:
+    if request.htmx:
+        return _fragment(request)
+    context = {"periods": queue.PERIODS, "presets": queue.SNOOZE_PRESETS}
+    return render(request, "alerts/queue.html", _context(request) | context)
+
+
+@page(Capability.ALERTS_READ)
+def badge(request: MemberRequest) -> HttpResponse:
+    return HttpResponse(render_to_string("alerts/badge.html", {"mine": queue.Queue.of(request.member).count_mine()}))
+
+
+@writing
+def claim(request: MemberRequest, id: str) -> HttpResponse:
+    workflow.claim(id, actor=request.member)
+    return _fragment(request)
+
+
+@writing
+def release(request: MemberRequest, id: str) -> HttpResponse:
+    workflow.release(id, actor=request.member)
+    return _fragment(request)
+
+
+@writing
+def snooze(request: MemberRequest, id: str) -> HttpResponse:
+    minutes = cleaned(SnoozeForm(request.POST, member=request.member))["duration_minutes"]
+    alert = workflow.snooze(id, minutes=minutes, spare_others=True, actor=request.member)
+    return toast(_fragment(request), f"Snoozed {alert.reference} for {duration(minutes * 60)}.")
+
+
+@writing
+def take_next(request: MemberRequest) -> HttpResponse:
+    alert = workflow.claim_next(actor=request.member, period=_choice(request, "period", queue.PERIODS))
+    response = _fragment(request)
+    if alert is None:
+        return toast(response, "No critical or high alert is waiting.", level="warning")
+    response["X-Alert"] = str(alert.pk)
+    return toast(response, f"{alert.reference} is yours: {alert.title}")
+
+
+@page(Capability.ALERTS_READ)
+def snoozed(request: MemberRequest) -> HttpResponse:
+    return _snoozed(request)
+
+
+@writing
+def wake(request: MemberRequest, id: str) -> HttpResponse:
+    alert = workflow.wake(id, actor=request.member)
+    return toast(_snoozed(request), f"{alert.reference} is awake.")
+
+
+def _snoozed(request: MemberRequest) -> HttpResponse:
+    asleep = Alert.objects.for_tenant(request.member.tenant).filter(snoozed_until__gt=timezone.now())
+    targets, number = sla.targets(request.member.tenant_id), page_number(request)
+    start, total = (number - 1) * PAGE_SIZE, asleep.count()
+    alerts = asleep.select_related("assigned_to").order_by("snoozed_until", "pk")[start : start + PAGE_SIZE]
+    context = {
+        "rows": [(alert, alert.first_seen + targets[alert.severity].pickup) for alert in alerts],
+        "total": total,
+        "pager": {
+            "page": number,
+            "first": start + 1,
+            "last": start + len(alerts),
+            "has_more": total > start + PAGE_SIZE,
+        },
+    }
+    return render(request, "alerts/snoozed.html", context)
+
+
+def _fragment(request: MemberRequest) -> HttpResponse:
+    return HttpResponse(render_to_string("alerts/queue_fragment.html", _context(request)))
+
+
+def _choice(request: MemberRequest, name: str, choices: dict[str, Any]) -> str:
+    return value if (value := request.GET.get(name, "")) in choices else "all"
+
+
+def _context(request: MemberRequest) -> dict[str, Any]:
+    """Holds the first page of every tab beside the page asked for, so that switching tabs needs no request."""
+    owner, period = _choice(request, "owner", TABS), _choice(request, "period", queue.PERIODS)
+    current = queue.Queue.of(request.member, period)
+    counts = current.counts()
+    tabs, shown = [], {}
+    for name, label in TABS.items():
+        count = counts[queue.OWNERS[name]]
+        pages = page_count(count, PAGE_SIZE)
+        number = min(page_number(request), pages) if name == owner else 1
+        shown[name] = queue.positions(name, number, PAGE_SIZE, counts)
+        tabs.append({"owner": name, "label": label, "count": count, "page": number, "pages": pages})
+    found: dict[tuple[int, int], tuple[queue.Row, list[str]]] = {}
+    first_pages = current.rows(range(min(PAGE_SIZE, counts["mine"])), range(min(PAGE_SIZE, counts["unassigned"])))
+    for name, spans in shown.items():
+        on_first_page = all(not span or span.stop <= PAGE_SIZE for span in spans)
+        fetched = first_pages if on_first_page else current.rows(*spans)
+        for side, (bucket, span) in enumerate(zip(queue.BUCKETS, spans, strict=True)):
+            in_bucket = [row for row in fetched if row.bucket == bucket]
+            for position, row in zip(span, in_bucket[span.start if on_first_page else 0 :], strict=False):
+                found.setdefault((side, position), (row, []))[1].append(name)
+    may_write = request.member.can(Capability.ALERTS_WRITE)
+    groups = []
+    for bucket, label in zip(queue.BUCKETS, ("Mine", "Unassigned"), strict=True):
+        rows = [(row, " ".join(names)) for _, (row, names) in sorted(found.items()) if row.bucket == bucket]
+        html = mark_safe("".join(_row(row, names, may_write) for row, names in rows))
+        groups.append(
+            {"bucket": bucket, "label": label, "rows": html, "shown": any("all" in names for _, names in rows)}
+        )
+    context = {"owner": owner, "period": period, "counts": counts, "tabs": tabs, "groups": groups}
+    return context | {"generated_at": f"{current.now.timestamp() * 1000:.3f}", "may_write": may_write}
+
+
+@lru_cache(maxsize=8192)
+def _row(row: queue.Row, tabs: str, may_write: bool) -> SafeString:
+    """A row's markup depends on these arguments alone, so the cache cannot go stale. The browser adds the countdown."""
+    context = {"row": row, "tabs": tabs, "may_write": may_write, "due": f"{row.due.timestamp() * 1000:.0f}"}
+    return render_to_string("alerts/queue_row.html", context)

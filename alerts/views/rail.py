@@ -1,0 +1,128 @@
+"""The Investigation Rail: one alert, as a page of its own or as a panel beside a list."""
+
+from django.contrib import messages
+from django.http import HttpResponse
+from django.shortcuts import render
+from django.urls import reverse
+
+from alerts import context, forms, listing, queue, sla, workflow
+from alerts.models import Alert, Occurrence
+from alerts.states import TRANSITIONS, Disposition
+from alerts.workflow.triage import NO_REASON_WARNING
+from soc.accounts.access import members_who_can
+from soc.accounts.capabilities import Capability
+from soc.activity import log
+from soc.lists.page import list_page
+from soc.web.pages import MemberRequest, cleaned, page
+from soc.web.responses import go_to, toast
+
+SHOWN_OCCURRENCES = 20
+SHOWN_HISTORY = 200
+VERDICT_KEYS = {"true_positive": "M", "suspicious": "S", "inconclusive": "I", "benign": "B", "false_positive": "F"}
+reading = page(Capability.ALERTS_READ)
+writing = page(Capability.ALERTS_WRITE, "POST")
+
+
+@reading
+def alert_list(request: MemberRequest) -> HttpResponse:
+    return list_page(request, listing.ALERTS, "alerts/list.html", lambda rows: rows.prefetch_related("assigned_to"))
+
+
+@reading
+def detail(request: MemberRequest, id: str) -> HttpResponse:
+    return _show(request, id)
+
+
+@reading
+def occurrence(request: MemberRequest, id: str) -> HttpResponse:
+    return render(request, "alerts/raw.html", {"record": Occurrence.objects.for_tenant(request.member.tenant).find(id)})
+
+
+@writing
+def claim(request: MemberRequest, id: str) -> HttpResponse:
+    return changed(request, workflow.claim(id, actor=request.member))
+
+
+@writing
+def release(request: MemberRequest, id: str) -> HttpResponse:
+    return changed(request, workflow.release(id, actor=request.member))
+
+
+@writing
+def assign(request: MemberRequest, id: str) -> HttpResponse:
+    user_id, expected = request.POST.get("assigned_to_id"), request.POST.get("expected")
+    return changed(request, workflow.assign(id, user_id, expected=expected, actor=request.member))
+
+
+@writing
+def set_status(request: MemberRequest, id: str) -> HttpResponse:
+    data = cleaned(forms.StatusForm(request.POST, member=request.member))
+    return changed(request, listing.set_status(id, data, request.member))
+
+
+@writing
+def snooze(request: MemberRequest, id: str) -> HttpResponse:
+    data = cleaned(forms.SnoozeForm(request.POST, member=request.member))
+    return changed(request, listing.snooze(id, data, request.member))
+
+
+@writing
+def wake(request: MemberRequest, id: str) -> HttpResponse:
+    return changed(request, workflow.wake(id, actor=request.member))
+
+
+@writing
+def comment(request: MemberRequest, id: str) -> HttpResponse:
+    return changed(request, workflow.comment(id, request.POST.get("text", ""), actor=request.member))
+
+
+@writing
+def judge(request: MemberRequest, id: str) -> HttpResponse:
+    """Give a verdict. With `close`, also close the alert and move on to the next."""
+    data = cleaned(forms.DispositionForm(request.POST, member=request.member))
+    alert = listing.judge(id, data, request.member)
+    text = f"{'Closed' if data['close'] else 'Marked'} {alert.reference} as {alert.get_disposition_display().lower()}."
+    level = "success"
+    if alert.disposition == Disposition.FALSE_POSITIVE and not alert.disposition_reason:
+        text, level = f"{text} {NO_REASON_WARNING}", "warning"
+    if data["close"] and not _in_panel(request):
+        getattr(messages, level)(request, text)
+        following = queue.Queue.of(request.member).rows(range(1), range(1))
+        return go_to(request, reverse("alert", args=[following[0].id]) if following else reverse("queue"))
+    return toast(changed(request, alert, "row-finished" if data["close"] else ""), text, level=level)
+
+
+def changed(request: MemberRequest, alert: Alert, event: str = "") -> HttpResponse:
+    """The Rail after an action, and word to the list beside it."""
+    response = _show(request, alert.pk)
+    response["HX-Trigger"] = f"{event}, rows-changed".lstrip(", ")
+    return response
+
+
+def _in_panel(request: MemberRequest) -> bool:
+    return bool(request.headers.get("X-Panel"))
+
+
+def _show(request: MemberRequest, key: object) -> HttpResponse:
+    member = request.member
+    alert = listing.ALERTS.rows(member).select_related("assigned_to", "disposition_set_by", "investigation").find(key)
+    target = sla.targets(member.tenant_id)[alert.severity]
+    due = alert.first_seen + target.pickup
+    may_write = member.can(Capability.ALERTS_WRITE)
+    values = {
+        "alert": alert,
+        "in_panel": _in_panel(request),
+        "may_write": may_write,
+        "due": due,
+        "resolve_due": alert.first_seen + target.resolve,
+        "transitions": TRANSITIONS[alert.status],
+        "verdicts": [(Disposition(verdict), key) for verdict, key in VERDICT_KEYS.items()],
+        "presets": queue.SNOOZE_PRESETS,
+        "people": members_who_can(member.tenant, Capability.ALERTS_WRITE) if may_write else [],
+        "rule_record": context.rule_record(alert),
+        "related": context.related_alerts(alert),
+        "recurrence": alert.recurrences.only("reference", "previous").first() if alert.ended_at else None,
+        "occurrences": alert.occurrences.order_by("-seen_at", "-pk").defer("raw")[:SHOWN_OCCURRENCES],
+        "history": log.history(alert)[:SHOWN_HISTORY],
+    }
+    return render(request, "alerts/rail.html" if request.htmx else "alerts/detail.html", values)

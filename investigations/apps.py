@@ -1,0 +1,8 @@
+from django.apps import AppConfig
+
+
+class InvestigationsConfig(AppConfig):
+    name = "investigations"
+
+    def ready(self) -> None:
+        from investigations import listing  # noqa: F401

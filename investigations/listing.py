@@ -1,0 +1,30 @@
+from typing import Any
+
+from alerts.listing import ALERTS
+from investigations import workflow
+from investigations.filters import InvestigationFilter
+from investigations.forms import LinkForm
+from investigations.models import Investigation
+from soc.accounts.capabilities import Capability
+from soc.accounts.models import Membership
+from soc.lists.listing import BulkAction, Listing
+
+INVESTIGATIONS = Listing(
+    name="investigations",
+    model=Investigation,
+    capability=Capability.INVESTIGATIONS_READ,
+    filters=InvestigationFilter,
+    shortcuts={"Open": "status=open,in_progress", "Mine": "status=open,in_progress&owner=me", "All": "all=1"},
+    columns={
+        **{name: name for name in ("reference", "title", "severity", "status")},
+        "owner": "owner__email",
+        **{name: name for name in ("verdict", "conclusion", "created_at", "closed_at", "id")},
+    },
+)
+
+
+def link(key: Any, data: dict[str, Any], actor: Membership) -> None:
+    workflow.link(key, data["investigation"], actor=actor)
+
+
+ALERTS.actions["link"] = BulkAction("Link", LinkForm, link, Capability.INVESTIGATIONS_WRITE)

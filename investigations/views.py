@@ -1,0 +1,142 @@
+from typing import Any
+
+from django.conf import settings
+from django.db.models import Count, OuterRef, QuerySet, Subquery
+from django.http import HttpResponse
+from django.shortcuts import render
+
+from alerts.models import Alert
+from alerts.views.rail import changed
+from investigations import forms, workflow
+from investigations.dossier import Dossier, download_evidence
+from investigations.listing import INVESTIGATIONS
+from investigations.models import Evidence, Investigation, Status
+from investigations.workflow.casework import check_evidence_size
+from soc.accounts.access import members_who_can
+from soc.accounts.capabilities import Capability
+from soc.core.errors import Conflict
+from soc.core.severity import Severity
+from soc.lists.page import list_page
+from soc.web.pages import MemberRequest, cleaned, page
+from soc.web.responses import go_to, toast
+
+SHOWN = 200
+reading = page(Capability.INVESTIGATIONS_READ)
+writing = page(Capability.INVESTIGATIONS_WRITE, "POST")
+
+
+@reading
+def investigation_list(request: MemberRequest) -> HttpResponse:
+    linked = Alert.objects.for_tenant(request.member.tenant).filter(investigation=OuterRef("pk"))
+    count = Subquery(linked.values("investigation").annotate(count=Count("*")).values("count"))
+
+    def related(rows: QuerySet[Any]) -> QuerySet[Any]:
+        return rows.select_related("owner").annotate(alert_count=count)
+
+    return list_page(request, INVESTIGATIONS, "investigations/list.html", related, new_form=forms.NewForm())
+
+
+@reading
+def detail(request: MemberRequest, id: str) -> HttpResponse:
+    return _show(request, _find(request, id))
+
+
+@reading
+def report(request: MemberRequest, id: str) -> HttpResponse:
+    return Dossier(_find(request, id)).report()
+
+
+@reading
+def evidence(request: MemberRequest, id: str) -> HttpResponse:
+    return download_evidence(Evidence.objects.for_tenant(request.member.tenant).find(id))
+
+
+@writing
+def create(request: MemberRequest) -> HttpResponse:
+    investigation = workflow.create(**cleaned(forms.NewForm(request.POST)), actor=request.member)
+    return go_to(request, investigation.get_absolute_url())
+
+
+@writing
+def edit(request: MemberRequest, id: str) -> HttpResponse:
+    return _show(request, workflow.edit(id, **cleaned(forms.ChangeForm(request.POST)), actor=request.member))
+
+
+@writing
+def close(request: MemberRequest, id: str) -> HttpResponse:
+    investigation = workflow.close(id, **cleaned(forms.CloseForm(request.POST)), actor=request.member)
+    return toast(_show(request, investigation), f"Closed {investigation.reference}.")
+
+
+@writing
+def reopen(request: MemberRequest, id: str) -> HttpResponse:
+    return _show(request, workflow.reopen(id, actor=request.member))
+
+
+@writing
+def add_note(request: MemberRequest, id: str) -> HttpResponse:
+    return _show(request, workflow.add_note(id, request.POST.get("text", ""), actor=request.member))
+
+
+@writing
+def add_evidence(request: MemberRequest, id: str) -> HttpResponse:
+    name, text = request.POST.get("name", ""), request.POST.get("text", "")
+    files = request.FILES.getlist("file")
+    for file in files:
+        check_evidence_size(file.size or 0)
+    if text or not files:
+        workflow.add_evidence(id, name or "Note", text, actor=request.member)
+    for file in files:
+        workflow.add_evidence(id, file.name or name, file.read(), actor=request.member)
+    return toast(_show(request, _find(request, id)), "Evidence added.")
+
+
+@writing
+def create_from_alert(request: MemberRequest, id: str) -> HttpResponse:
+    try:
+        alert = workflow.create_from_alert(id, actor=request.member)
+    except Conflict:  # a second click, or a colleague was first: either way, that is the one to see
+        alert = Alert.objects.for_tenant(request.member.tenant).find(id)
+    return go_to(request, (alert.investigation or alert).get_absolute_url())
+
+
+@page(Capability.INVESTIGATIONS_WRITE, "GET", "POST")
+def link(request: MemberRequest, id: str) -> HttpResponse:
+    if request.method == "POST":
+        return changed(request, workflow.link(id, request.POST.get("investigation"), actor=request.member))
+    alert = Alert.objects.for_tenant(request.member.tenant).find(id)
+    return render(request, "investigations/link.html", {"alert": alert, "form": forms.LinkForm(member=request.member)})
+
+
+@writing
+def unlink(request: MemberRequest, id: str) -> HttpResponse:
+    expected = request.POST.get("investigation")
+    alert = workflow.unlink(id, expected=expected, actor=request.member)
+    if request.htmx.target == "investigation":
+        return _show(request, _find(request, str(expected)))
+    return changed(request, alert)
+
+
+def _find(request: MemberRequest, key: str) -> Investigation:
+    return INVESTIGATIONS.rows(request.member).select_related("owner").find(key)
+
+
+def _show(request: MemberRequest, investigation: Investigation) -> HttpResponse:
+    dossier = Dossier(investigation)
+    context = {
+        "investigation": investigation,
+        "dossier": dossier,
+        "alerts": dossier.alerts[:SHOWN],
+        "alert_count": dossier.alerts.count(),
+        "evidence": dossier.evidence.reverse()[:SHOWN],
+        "timeline": dossier.timeline(SHOWN),
+        "shown": SHOWN,
+        "editable": investigation.is_open and request.member.can(Capability.INVESTIGATIONS_WRITE),
+        "people": members_who_can(request.member.tenant, Capability.INVESTIGATIONS_WRITE),
+        "severities": Severity.choices,
+        "statuses": Status.choices[:-1],
+        "details_form": forms.DetailsForm(initial=vars(investigation)),
+        "close_form": forms.CloseForm(),
+        "max_evidence": settings.SOC_MAX_EVIDENCE_BYTES,
+    }
+    return render(request, f"investigations/{'body' if request.htmx else 'detail'}.html", context)

@@ -1,0 +1,141 @@
+import hashlib
+import re
+from typing import Any
+
+from django.conf import settings
+from django.db import transaction
+from django.utils import timezone
+
+from alerts import workflow as alert_workflow
+from alerts.models import Alert
+from alerts.states import Disposition
+from alerts.states import Status as AlertStatus
+from investigations.models import Evidence, Investigation, Status
+from soc.accounts.access import assignable_user
+from soc.accounts.capabilities import Capability
+from soc.accounts.models import Membership, ReferenceCounter
+from soc.activity import log
+from soc.core import search
+from soc.core.errors import Conflict, Invalid
+from soc.intake.errors import LimitExceeded
+
+
+def lock(key: object, actor: Membership, *, must_be_open: bool = True) -> Investigation:
+    actor.require(Capability.INVESTIGATIONS_WRITE)
+    investigation = Investigation.objects.for_tenant(actor.tenant_id).select_for_update(no_key=True).find(key)
+    if must_be_open and not investigation.is_open:
+        raise Conflict(f"{investigation.reference} is closed. Reopen it first.")
+    return investigation
+
+
+def save(investigation: Investigation, **changes: Any) -> None:
+    for name, value in changes.items():
+        setattr(investigation, name, value)
+    text = " ".join((investigation.title, investigation.description, investigation.conclusion))
+    investigation.search = search.document(text, search.reference_lexemes(investigation.reference))
+    investigation.updated_at = timezone.now()
+    investigation.save()
+
+
+@transaction.atomic
+def create(*, title: str, description: str = "", severity: str = "medium", actor: Membership) -> Investigation:
+    actor.require(Capability.INVESTIGATIONS_WRITE)
+    [reference] = ReferenceCounter.take(actor.tenant_id, "INV")
+    investigation = Investigation(tenant_id=actor.tenant_id, reference=reference, owner=actor.user)
+    save(investigation, title=title, description=description, severity=severity)
+    log.record(investigation, "created", "Opened the investigation", actor=actor)
+    return investigation
+
+
+@transaction.atomic
+def edit(key: object, *, actor: Membership, **changes: Any) -> Investigation:
+    """Set any of `title`, `description`, `severity`, `owner_id` and, short of closing, `status`."""
+    investigation = lock(key, actor)
+    if changes.get("status") == Status.CLOSED:
+        raise Invalid("status", "Closing needs a conclusion: use close.")
+    if "owner_id" in changes:
+        owner_id, capability = changes.pop("owner_id"), Capability.INVESTIGATIONS_WRITE
+        if str(owner_id or "") != str(investigation.owner_id or ""):
+            changes["owner"] = assignable_user(actor.tenant, owner_id, capability, field="owner_id")
+    changes = {name: value for name, value in changes.items() if value != getattr(investigation, name)}
+    for name, value in changes.items():
+        before, after = (str(each or "") or None for each in (getattr(investigation, name), value))
+        detail = "" if name == "description" else f" from {before or 'nobody'} to {after or 'nobody'}"
+        log.record(investigation, f"{name}_changed", f"Changed {name}{detail}", actor=actor, before=before, after=after)
+    if changes:
+        save(investigation, **changes)
+    return investigation
+
+
+@transaction.atomic
+def close(
+    key: object, *, conclusion: str, verdict: str = "", close_alerts: bool = False, actor: Membership
+) -> Investigation:
+    """A verdict also becomes the disposition of every linked alert."""
+    investigation = lock(key, actor)
+    if not conclusion.strip():
+        raise Invalid("conclusion", "Say what the investigation found.")
+    verdict = verdict or Disposition.UNDETERMINED.value
+    linked = Alert.objects.for_tenant(actor.tenant_id).filter(investigation=investigation).order_by("pk")
+    for alert_id, ended_at in linked.select_for_update(no_key=True).values_list("pk", "ended_at"):
+        reason = f"Concluded in {investigation.reference}"
+        if verdict != Disposition.UNDETERMINED:
+            alert_workflow.set_disposition(alert_id, verdict, reason=reason, actor=actor)
+        if close_alerts and ended_at is None:
+            alert_workflow.set_status(alert_id, AlertStatus.CLOSED.value, reason=reason, actor=actor)
+    before = investigation.status
+    save(investigation, status=Status.CLOSED.value, conclusion=conclusion, verdict=verdict, closed_at=timezone.now())
+    details = {"before": before, "after": Status.CLOSED, "reason": conclusion, "verdict": verdict}
+    log.record(investigation, "status_changed", "Closed the investigation", actor=actor, **details)
+    return investigation
+
+
+@transaction.atomic
+def reopen(key: object, *, actor: Membership) -> Investigation:
+    """The conclusion is cleared, and stays in the history."""
+    investigation = lock(key, actor, must_be_open=False)
+    if investigation.is_open:
+        raise Conflict(f"{investigation.reference} is open already.")
+    save(investigation, status=Status.OPEN.value, conclusion="", verdict=Disposition.UNDETERMINED.value, closed_at=None)
+    details = {"before": Status.CLOSED, "after": Status.OPEN}
+    log.record(investigation, "status_changed", "Reopened the investigation", actor=actor, **details)
+    return investigation
+
+
+@transaction.atomic
+def add_note(key: object, text: str, *, actor: Membership) -> Investigation:
+    investigation = lock(key, actor, must_be_open=False)
+    log.comment(investigation, text, actor=actor)
+    save(investigation)
+    return investigation
+
+
+@transaction.atomic
+def add_evidence(key: object, name: str, content: str | bytes, *, actor: Membership) -> Evidence:
+    investigation = lock(key, actor)
+    evidence = store_evidence(investigation, name, content, actor)
+    log.record(investigation, "evidence_added", f"Added the evidence {evidence}", actor=actor, sha256=evidence.sha256)
+    save(investigation)
+    return evidence
+
+
+def check_evidence_size(size: int) -> None:
+    if size > settings.SOC_MAX_EVIDENCE_BYTES:
+        raise LimitExceeded(f"Evidence may have {settings.SOC_MAX_EVIDENCE_BYTES:,} bytes (SOC_MAX_EVIDENCE_BYTES).")
+
+
+def store_evidence(investigation: Investigation, name: str, content: str | bytes, actor: Membership) -> Evidence:
+    data = content.encode() if isinstance(content, str) else content
+    check_evidence_size(len(data))
+    if not data:
+        raise Invalid("file", "Give some text, or a file that is not empty.")
+    return Evidence.objects.create(
+        tenant_id=investigation.tenant_id,
+        investigation=investigation,
+        name=re.sub(r"[\x00-\x1f\x7f/\\]+", " ", name).strip()[:200] or "Evidence",
+        is_text=isinstance(content, str),
+        size=len(data),
+        sha256=hashlib.sha256(data).hexdigest(),
+        data=data,
+        added_by=str(actor),
+    )

@@ -1,0 +1,88 @@
+"""Every test has a tenant with an analyst, a teammate, a viewer and an admin at hand, and an outsider in another."""
+
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+from django.conf import settings
+
+from soc.runtime.postgres import EmbeddedPostgres
+from tests import factories
+from tests.support import api_for, page_for
+
+pytest_plugins = ["tests.browser.fixtures"]
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    server = EmbeddedPostgres(settings.SOC_DATA_DIR)
+    try:
+        with server.in_use():
+            yield server
+    finally:
+        shutil.rmtree(settings.SOC_DATA_DIR, ignore_errors=True)
+
+
+@pytest.fixture(scope="session")
+def django_db_modify_db_settings(postgres):
+    """Each test process has a server of its own, started when a test first needs it."""
+
+
+@pytest.fixture(scope="session")
+def samples():
+    if not os.environ.get("SOC_SAMPLES_DIR"):
+        pytest.skip("SOC_SAMPLES_DIR is not set")
+    return Path(os.environ["SOC_SAMPLES_DIR"])
+
+
+@pytest.fixture
+def tenant(db):
+    return factories.TenantFactory(slug="acme")
+
+
+@pytest.fixture
+def analyst(tenant):
+    return factories.member(tenant, "analyst", "Test Analyst")
+
+
+@pytest.fixture
+def teammate(tenant):
+    return factories.member(tenant, "analyst", "Test Teammate")
+
+
+@pytest.fixture
+def senior(tenant):
+    return factories.member(tenant, "senior_analyst", "Test Senior")
+
+
+@pytest.fixture
+def viewer(tenant):
+    return factories.member(tenant, "viewer", "Test Viewer")
+
+
+@pytest.fixture
+def boss(tenant):
+    """The tenant's admin."""
+    return factories.member(tenant, "admin", "Test Admin")
+
+
+@pytest.fixture
+def outsider(tenant):
+    """An admin of another tenant in the same workspace."""
+    return factories.member(factories.TenantFactory(slug="globex"), "admin", "Test Outsider")
+
+
+@pytest.fixture
+def api(analyst):
+    return api_for(analyst)
+
+
+@pytest.fixture
+def pages(analyst):
+    return page_for(analyst)
+
+
+@pytest.fixture
+def alert(tenant):
+    return factories.make_alert(tenant)

@@ -21,7 +21,7 @@ SHIFT: list[tuple[float, str, str, str, str, dict[str, str], str, str, str]] = [
      "Revoke the user's sessions"),
     (12, "medium", "okta", "identity", "New OAuth grant with mailbox access",
      {"user": "demo.helpdesk@demo.example"}, "T1528",
-     "The user consented to an unverified app that may read and send mail.", "Review the application's publisher"),
+     "The user let an unverified app read and send mail.", "Review the application's publisher"),
     (8, "critical", "crowdstrike", "impact", "Shadow copies deleted before mass file renames",
      {"host": "fin-pc-19", "user": "demo.accounts"}, "T1490",
      "vssadmin deleted all shadow copies, and 2,140 files were renamed in the next minute.", "Isolate the host via EDR"),

@@ -4,13 +4,14 @@ import time
 from uuid import UUID
 
 REFERENCE = re.compile(r"[A-Z]{3}-[0-9]{4}-[0-9]{6,}", re.IGNORECASE | re.ASCII)
+_last_tick = 0
 
 
 def uuid7() -> UUID:
     """A time-ordered UUID (RFC 9562), so that new rows land at the end of their indexes."""
-    milliseconds, rest = divmod(time.time_ns(), 1_000_000)
-    fraction = rest * 4096 // 1_000_000
-    return UUID(int=milliseconds << 80 | 7 << 76 | fraction << 64 | 1 << 63 | int.from_bytes(os.urandom(8)) >> 2)
+    global _last_tick
+    _last_tick = tick = max(_last_tick + 1, time.time_ns() * 4096 // 1_000_000)  # in 4096ths of a millisecond
+    return UUID(int=(tick >> 12) << 80 | 7 << 76 | (tick & 4095) << 64 | 1 << 63 | int.from_bytes(os.urandom(8)) >> 2)
 
 
 def as_uuid(value: object) -> UUID | None:

@@ -15,6 +15,7 @@ from soc.core.ids import REFERENCE
 COMPOUND = re.compile(r"[^\W_]+(?:[-_.:@/\\]+[^\W_]+)*")
 WORD = re.compile(r"[^\W_]+")
 ADDRESS = re.compile(r"\d{1,3}(?:\.\d{1,3}){3}")
+SHORT_REFERENCE = re.compile(r"(alt|inv|fnd)-\d+")
 BETWEEN_NAMES = re.compile(r"[:@/\\]+")
 MAX_LEXEME = 200
 MAX_TERMS = 12
@@ -62,7 +63,7 @@ def labelled(labels: Iterable[str], field: str = "search") -> Func:
 
 
 def _term(term: str, *, exact: bool) -> str:
-    if exact or len(term) == 1 or ADDRESS.fullmatch(term):
+    if exact or len(term) == 1 or ADDRESS.fullmatch(term) or SHORT_REFERENCE.fullmatch(term):
         return _quote(term)
     words = WORD.findall(term)
     if len(words) == 1 or REFERENCE.fullmatch(term) or not any(character.isalpha() for character in term):

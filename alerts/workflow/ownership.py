@@ -3,6 +3,7 @@
 from django.db import transaction
 from django.utils import timezone
 
+from alerts import events
 from alerts.models import Alert
 from alerts.queue import Queue
 from alerts.sla import PICKUP_TARGETS_SQL
@@ -81,7 +82,11 @@ def assign(
     user = assignable_user(actor.tenant, user_id, Capability.ALERTS_WRITE, field=field)
     if expected is not None and expected != str(alert.assigned_to_id or "") and user != alert.assigned_to:
         raise _conflict(alert, f"{alert.reference} went to {alert.assigned_to or 'nobody'} meanwhile.")
-    return _hand(alert, user, actor, note)
+    changes_hands = user != alert.assigned_to
+    _hand(alert, user, actor, note)
+    if changes_hands:
+        events.assigned(alert, actor)
+    return alert
 
 
 @transaction.atomic

@@ -5,7 +5,7 @@ from typing import Any
 from django.db import transaction
 from django.utils import timezone
 
-from alerts import sla, summary
+from alerts import events, sla, summary
 from alerts.models import Alert
 from alerts.states import ENDED, SPELLINGS, TRANSITIONS, Disposition, Status
 from alerts.workflow.base import lock, pickup, save
@@ -64,6 +64,8 @@ def set_disposition(key: object, disposition: str, *, reason: str = "", actor: M
     if before == disposition:
         description = f"Changed the reason for the disposition {disposition}"
     log.record(alert, "disposition_changed", description, actor=actor, before=before, after=disposition, reason=reason)
+    if disposition == Disposition.TRUE_POSITIVE and before != disposition:
+        events.marked_malicious(alert, actor)
     return alert
 
 

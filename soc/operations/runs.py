@@ -20,6 +20,7 @@ from procrastinate.contrib.django import app
 from soc.accounts.models import Membership, Tenant
 from soc.core.errors import Conflict, Refused
 from soc.intake.errors import IntakeError
+from soc.notifications import operations as notices
 from soc.operations.models import ACTIVE, InputChunk, OperationRun, State
 
 logger = logging.getLogger(__name__)
@@ -105,5 +106,6 @@ def _advance(run: OperationRun) -> OperationRun:
     if not run.is_active:
         run.finished_at = timezone.now()
         run.chunks.all().delete()
+        notices.ended(run)
     run.save()
     return run

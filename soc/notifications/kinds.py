@@ -1,0 +1,45 @@
+"""The kinds of event, who hears of each, and what a tenant gets until it writes a rule of its own."""
+
+from typing import NamedTuple
+
+from django.db import models
+
+from soc.accounts.capabilities import Capability
+from soc.core.severity import Severity
+
+
+class Kind(models.TextChoices):
+    CRITICAL_ALERT = "critical_alert", "New critical alert"
+    ALERT_SLA_WARNING = "alert_sla_warning", "Alert SLA about to breach"
+    ALERT_SLA_BREACHED = "alert_sla_breached", "Alert SLA breached"
+    ALERT_ASSIGNED = "alert_assigned", "Alert assigned"
+    ALERT_MALICIOUS = "alert_malicious", "Alert marked Malicious"
+    SLA_DUE = "sla_due", "Findings overdue"
+    FINDING_ASSIGNED = "finding_assigned", "Finding assigned"
+    RISK_EXPIRING = "risk_expiring", "Risk acceptance about to expire"
+    OPERATION_ENDED = "operation_ended", "Operation ended"
+    TEST = "test", "Test"
+
+
+class Traits(NamedTuple):
+    summary: str
+    """What follows the number in the title of a summary."""
+    audience: str
+    """The capability of those who get a notice, unless the event names its recipient."""
+    minimum_severity: str = Severity.INFO
+    cooldown_minutes: int = 0
+    tally: bool = False
+    """Each event reports the totals of its moment, so a summary repeats the latest and does not list them all."""
+
+
+TRAITS: dict[str, Traits] = {
+    Kind.CRITICAL_ALERT: Traits("new critical alerts", Capability.ALERTS_WRITE),
+    Kind.ALERT_SLA_WARNING: Traits("alert deadlines came close", Capability.ALERTS_WRITE, Severity.HIGH, 5),
+    Kind.ALERT_SLA_BREACHED: Traits("alert deadlines were missed", Capability.ALERTS_WRITE, Severity.HIGH, 15),
+    Kind.ALERT_ASSIGNED: Traits("alerts were assigned to you", Capability.ALERTS_READ),
+    Kind.ALERT_MALICIOUS: Traits("alerts were marked Malicious", Capability.ALERTS_WRITE),
+    Kind.SLA_DUE: Traits("findings became overdue", Capability.FINDINGS_TRIAGE, tally=True),
+    Kind.FINDING_ASSIGNED: Traits("findings were assigned to you", Capability.FINDINGS_VIEW),
+    Kind.RISK_EXPIRING: Traits("risk acceptances expire soon", Capability.FINDINGS_RISK_ACCEPT),
+}
+"""The kinds that rules route. The others go straight to one person or one destination."""

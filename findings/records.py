@@ -59,12 +59,20 @@ class FindingRecord:
     """Where to look: a file and line, a port, a URL or a region. It may change from scan to scan."""
     asset: str = ""
     """The host, image (without its tag), repository or cloud resource that has the problem."""
+    asset_aliases: list[str] = field(default_factory=list)
+    """The asset's other names and addresses."""
     remediation: str = ""
     """What the scanner advises."""
     url: str = ""
     """An http(s) link to the advisory or the rule's documentation."""
     evidence: dict[str, Any] = field(default_factory=dict)
     """Further details to show, as JSON values under readable keys. Never a detected secret's value."""
+    recurrence_key: str = ""
+    """Drift makes its own key, 64 hexadecimal digits. It is then used as it is, in place of the hash."""
+    subject_type: str = ""
+    """For drift, the kind of policy."""
+    subject_external_id: str = ""
+    """For drift, the policy's id."""
 
 
 class RecordError(TypedDict):
@@ -106,7 +114,7 @@ class Report:
     assets: set[str] | None = None
     """When not None, only findings whose `asset` is in it may be resolved: the hosts that the scan reached."""
     undecided: set[str] = field(default_factory=set)
-    """Identities that the scanner could not evaluate this time. Their findings are not resolved."""
+    """Identities, or drift's keys, that could not be evaluated this time. Their findings are not resolved."""
 
     @property
     def received(self) -> int:

@@ -1,0 +1,11 @@
+from django.apps import AppConfig
+
+
+class FindingsConfig(AppConfig):
+    name = "findings"
+
+    def ready(self) -> None:
+        from findings.workflow import unassign_member
+        from soc.administration.workflow import AFTER_ACCESS_CHANGE
+
+        AFTER_ACCESS_CHANGE.append(unassign_member)

@@ -1,0 +1,50 @@
+"""Deadlines: the policy, and the conditions that lists, reports and notifications share."""
+
+from datetime import datetime, timedelta
+from typing import Any
+
+from django.db.models import F, Q
+from django.utils import timezone
+
+from findings.states import CONSOLIDATED_DUPLICATE, OPEN, Status
+from soc.accounts import registry
+from soc.accounts.models import Tenant
+from soc.core.severity import Severity
+
+DEFAULT_DAYS = {"critical": 3, "high": 7, "medium": 14, "low": 30}
+MAX_DAYS = 3650
+
+IS_OPEN = Q(status__in=OPEN)
+IS_FIXED = Q(status=Status.RESOLVED) & ~Q(resolved_reason=CONSOLIDATED_DUPLICATE)
+HAS_DEADLINE = Q(due_at__isnull=False) & ~Q(severity=Severity.INFO)
+# A resolved finding keeps its deadline, so these hold as they did at the time of the fix.
+MET = IS_FIXED & HAS_DEADLINE & Q(resolved_at__lt=F("due_at"))
+MISSED = IS_FIXED & HAS_DEADLINE & Q(resolved_at__gte=F("due_at"))
+
+
+def overdue(now: datetime | None = None) -> Q:
+    return IS_OPEN & HAS_DEADLINE & Q(due_at__lte=now or timezone.now())
+
+
+def _check_entry(severity: str, days: Any) -> str | None:
+    if severity not in DEFAULT_DAYS:
+        return f"is not a severity with a deadline. Use {', '.join(DEFAULT_DAYS)}."
+    if type(days) is not int or not 1 <= days <= MAX_DAYS:
+        return f"must be a whole number of days from 1 to {MAX_DAYS}."
+    return None
+
+
+SLA_DAYS = registry.register(
+    registry.Setting("findings.sla_days", "Days to fix a finding, by severity.", DEFAULT_DAYS, _check_entry)
+)
+
+
+def policy(tenant: Tenant) -> dict[str, int]:
+    """Days by severity. Info has none."""
+    return SLA_DAYS.resolve(tenant)
+
+
+def deadline(policy: dict[str, int], severity: str, start: datetime) -> dict[str, Any]:
+    """The columns `sla_days` and `due_at` for a clock that starts at `start`."""
+    days = policy.get(severity)
+    return {"sla_days": days, "due_at": start + timedelta(days=days) if days else None}

@@ -1,0 +1,53 @@
+"""A finding's statuses, the moves between them, and who may make each."""
+
+from django.db import models
+
+from soc.accounts.capabilities import Capability
+
+
+class Status(models.TextChoices):
+    NEW = "new", "New"
+    TRIAGED = "triaged", "Triaged"
+    IN_PROGRESS = "in_progress", "In progress"
+    REOPENED = "reopened", "Reopened"
+    RESOLVED = "resolved", "Resolved"
+    CLOSED = "closed", "Closed"
+    RISK_ACCEPTED = "risk_accepted", "Risk accepted"
+
+
+class FindingType(models.TextChoices):
+    SCANNER = "scanner", "Scanner"
+    DRIFT = "drift", "Drift"
+
+
+ACKNOWLEDGED = "acknowledged"
+"""An older system's word for triaged. Rows may hold it, and nothing here writes it."""
+NO_LONGER_DETECTED = "no_longer_detected"
+CONSOLIDATED_DUPLICATE = "consolidated_duplicate"
+
+ENDED = [Status.RESOLVED, Status.CLOSED, Status.RISK_ACCEPTED]
+OPEN = [Status.NEW, Status.TRIAGED, Status.IN_PROGRESS, Status.REOPENED, ACKNOWLEDGED]
+TRANSITIONS: dict[str, list[Status]] = {
+    Status.NEW: [Status.TRIAGED, *ENDED],
+    Status.REOPENED: [Status.TRIAGED, *ENDED],
+    Status.TRIAGED: [Status.IN_PROGRESS, *ENDED],
+    Status.IN_PROGRESS: ENDED,
+    **{status: [Status.REOPENED] for status in ENDED},
+}
+NEEDS: dict[str, Capability] = {
+    Status.TRIAGED: Capability.FINDINGS_TRIAGE,
+    Status.IN_PROGRESS: Capability.FINDINGS_TRIAGE,
+    Status.REOPENED: Capability.FINDINGS_TRIAGE,
+    Status.RESOLVED: Capability.FINDINGS_RESOLVE,
+    Status.CLOSED: Capability.FINDINGS_CLOSE,
+    Status.RISK_ACCEPTED: Capability.FINDINGS_RISK_ACCEPT,
+}
+"""The capability for a move to each status."""
+
+
+def read_as(stored: str) -> Status:
+    return Status.TRIAGED if stored == ACKNOWLEDGED else Status(stored)
+
+
+def words(stored: str) -> str:
+    return read_as(stored).label.lower()

@@ -90,7 +90,7 @@ class MembershipAdmin(TenantAdmin):
     list_filter = [TenantFilter, "role", "is_active"]
     search_fields = ["user__email", "user__name"]
     ordering = ["user__email"]
-    ACCESS = ["role", "extra_capabilities", "is_active"]
+    ACCESS = ["role", "extra_capabilities", "is_active", "follows_groups"]
 
     def get_form(self, request: HttpRequest, obj: Any = None, change: bool = False, **kwargs: Any) -> Any:
         return super().get_form(request, obj, change, **kwargs | {"form": MembershipForm if obj else NewMembershipForm})
@@ -112,6 +112,8 @@ class MembershipAdmin(TenantAdmin):
             if is_new and actor.is_superuser and data["first_password"]:
                 obj.user.set_password(data["first_password"])
                 obj.user.save()
+        if change and {"role", "is_active"} & set(form.changed_data):
+            data["follows_groups"] = False  # or the next sign-in would undo it
         workflow.change_member(obj, actor=actor, **{name: data[name] for name in self.ACCESS})
         if "teams" in form.changed_data:
             teams = sorted(map(str, data["teams"]))

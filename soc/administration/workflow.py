@@ -34,7 +34,9 @@ def add_tenant(
 
 
 @transaction.atomic
-def add_member(tenant: Tenant, email: str, *, role: str, name: str = "", actor: User | None) -> Membership:
+def add_member(
+    tenant: Tenant, email: str, *, role: str, name: str = "", follows_groups: bool = False, actor: User | None
+) -> Membership:
     """Creates the user if new, without a password. An existing member takes the role and becomes active."""
     email = email.strip().lower()
     _check("email", email, validate_email, longest=254)
@@ -45,16 +47,18 @@ def add_member(tenant: Tenant, email: str, *, role: str, name: str = "", actor: 
     if is_new:
         user.set_unusable_password()
         user.save()
-    member, joined = Membership.objects.get_or_create(tenant=tenant, user=user, defaults={"role": role})
+    member, joined = Membership.objects.get_or_create(
+        tenant=tenant, user=user, defaults={"role": role, "follows_groups": follows_groups}
+    )
     if joined:
         log.record(member, "member_added", f"Added {member} as {role}", actor=actor, after=role)
         return member
-    return change_member(member, role=role, is_active=True, actor=actor)
+    return change_member(member, role=role, is_active=True, follows_groups=follows_groups, actor=actor)
 
 
 @transaction.atomic
 def change_member(member: Membership, *, actor: User | None, **changes: object) -> Membership:
-    """Set any of `role`, `extra_capabilities` and `is_active`."""
+    """Set any of `role`, `extra_capabilities`, `is_active` and `follows_groups`."""
     member = Membership.objects.for_tenant(member.tenant_id).select_for_update().get(pk=member.pk)
     before = {name: getattr(member, name) for name, value in changes.items() if getattr(member, name) != value}
     if before:

@@ -27,6 +27,10 @@ class Membership(TenantModel):
     extra_capabilities = ArrayField(models.CharField(max_length=40, choices=Capability), default=list, blank=True)
     teams = models.ManyToManyField(Team, blank=True, related_name="members")
     is_active = models.BooleanField("active", default=True)
+    follows_groups = models.BooleanField(
+        default=False,
+        help_text="Single sign-on sets the role and ends the membership. Changing either by hand switches this off.",
+    )
 
     class Meta:
         verbose_name = "member"

@@ -17,9 +17,8 @@ def build(world):
 
 
 CASES = [
-    *reads("home", "healthz", "account_login", "account_logout", "account_inactive", public=True),
-    *reads("account_change_password", "profile", "api-me", "api-docs", "api-schema"),
-    Case("account_set_password", viewer=302),
+    *reads("home", "healthz", "readyz", "livez", public=True),
+    *reads("profile", "api-me", "api-docs", "api-schema"),
     Case("profile", "POST", data={"time_zone": "UTC"}, viewer=302),
     *posts("token-create", data={"name": "Mine", "kind": "api"}, viewer=200),
     *posts("token-revoke", of="token", viewer=404),

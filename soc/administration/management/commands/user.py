@@ -3,6 +3,8 @@ import sys
 from argparse import ArgumentParser
 from typing import Any
 
+from allauth.mfa.models import Authenticator
+from allauth.socialaccount.models import SocialAccount
 from django.contrib.auth.password_validation import validate_password
 from django.core.exceptions import ValidationError
 from django.db import transaction
@@ -14,9 +16,11 @@ from soc.administration import workflow
 from soc.core import commands
 from soc.core.errors import Invalid
 
+FORGETTABLE = {"reset-totp": (Authenticator, "second factor"), "unlink": (SocialAccount, "single sign-on identity")}
+
 
 class Command(commands.Command):
-    help = "Add a user to a tenant, or reset a password"
+    help = "Add a user to a tenant, or help one back in"
 
     def add_arguments(self, parser: ArgumentParser) -> None:
         actions = parser.add_subparsers(dest="action", required=True)
@@ -27,9 +31,11 @@ class Command(commands.Command):
         for action in (add, actions.add_parser("password", help="set a new password")):
             action.add_argument("email")
             action.add_argument("--password-stdin", action="store_true", help="read it, instead of generating one")
+        actions.add_parser("reset-totp", help="remove a lost second factor").add_argument("email")
+        actions.add_parser("unlink", help="forget the user's single sign-on identity").add_argument("email")
 
     @transaction.atomic
-    def handle(self, *args: Any, action: str, email: str, password_stdin: bool, **options: Any) -> None:
+    def handle(self, *args: Any, action: str, email: str, password_stdin: bool = False, **options: Any) -> None:
         password = self._read_password() if password_stdin else secrets.token_urlsafe(15)
         user = known = User.objects.filter(email=email.strip().lower()).first()
         if action == "add":
@@ -38,7 +44,12 @@ class Command(commands.Command):
             self.stdout.write(f"{user.email} is a member of {tenant.slug}, as {options['role']}.")
         if user is None:
             raise Invalid("email", f"no user has the address {email}.")
-        if action == "password" or password_stdin or not known:
+        if action in FORGETTABLE:
+            model, what = FORGETTABLE[action]
+            model.objects.filter(user=user).delete()
+            workflow.record_user_change(user, {what: "removed"}, actor=None)
+            self.stdout.write(f"Removed the {what} of {user.email}.")
+        elif action == "password" or password_stdin or not known:
             user.set_password(password)
             user.save()
             if known:

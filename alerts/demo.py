@@ -24,7 +24,7 @@ SHIFT: list[tuple[float, str, str, str, str, dict[str, str], str, str, str]] = [
      "The user let an unverified app read and send mail.", "Review the application's publisher"),
     (8, "critical", "crowdstrike", "impact", "Shadow copies deleted before mass file renames",
      {"host": "fin-pc-19", "user": "demo.accounts"}, "T1490",
-     "vssadmin deleted all shadow copies, and 2,140 files were renamed in the next minute.", "Isolate the host via EDR"),
+     "vssadmin deleted all shadow copies, and 2,140 files were then renamed.", "Isolate the host via EDR"),
     (41, "high", "guardduty", "exfiltration", "Unusual volume read from an S3 bucket",
      {"asset": "prod-data-lake", "ip": "198.51.100.77"}, "T1530",
      "A role that usually reads 40 MB a day read 61 GB from an address outside the company.", "Disable the access key"),

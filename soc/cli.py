@@ -31,6 +31,9 @@ def main() -> None:
 
 
 def run(arguments: list[str]) -> None:
+    alone = arguments[:1] in (["web"], ["worker"]) and "SOC_PARENT_PID" not in os.environ
+    if alone and os.environ.get("DATABASE_URL") and not os.environ.get("SOC_SECRET_KEY"):
+        raise StartupError("set SOC_SECRET_KEY, the same for every process, so that a sign-in works on all of them")
     django.setup()
     if not arguments or arguments in (["help"], ["-h"], ["--help"]):
         print(overview())

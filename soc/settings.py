@@ -22,11 +22,18 @@ def number(name: str, default: int) -> int:
     return int(value)
 
 
+def switch(name: str) -> bool:
+    value = env.str(name, "").lower()
+    if value not in ("", "0", "false", "no", "off", "1", "true", "yes", "on"):
+        raise ImproperlyConfigured(f"{name} must be true or false, not {value!r}")
+    return value in ("1", "true", "yes", "on")
+
+
 # A wheel carries templates and static files inside the package; a checkout has them beside it.
 PACKAGE_DIR = Path(__file__).resolve().parent
 ASSETS_DIR = PACKAGE_DIR if (PACKAGE_DIR / "templates").is_dir() else PACKAGE_DIR.parent
 
-DEBUG = env.bool("SOC_DEBUG", False)
+DEBUG = switch("SOC_DEBUG")
 SOC_DATA_DIR = datadir.locate()
 SECRET_KEY = env.str("SOC_SECRET_KEY", "") or datadir.secret_key(SOC_DATA_DIR)
 
@@ -101,6 +108,7 @@ INSTALLED_APPS = [
     "soc.accounts",
     "soc.activity",
     "soc.administration",
+    "soc.sign_on",
     "soc.operations",
     "soc.lists",
     "soc.notifications",
@@ -118,6 +126,9 @@ INSTALLED_APPS = [
     "django.contrib.staticfiles",
     "allauth",
     "allauth.account",
+    "allauth.mfa",
+    "allauth.socialaccount",
+    "allauth.socialaccount.providers.openid_connect",
     "django_filters",
     "django_htmx",
     "drf_spectacular",
@@ -126,6 +137,7 @@ INSTALLED_APPS = [
     "rest_framework",
 ]
 MIDDLEWARE = [
+    "soc.runtime.logs.RequestLogMiddleware",
     "django.middleware.security.SecurityMiddleware",
     "whitenoise.middleware.WhiteNoiseMiddleware",
     "csp.middleware.CSPMiddleware",
@@ -137,6 +149,7 @@ MIDDLEWARE = [
     "django.contrib.messages.middleware.MessageMiddleware",
     "django.middleware.clickjacking.XFrameOptionsMiddleware",
     "allauth.account.middleware.AccountMiddleware",
+    "soc.sign_on.middleware.SecondFactorMiddleware",
     "django_htmx.middleware.HtmxMiddleware",
     "soc.web.middleware.RefusalMiddleware",
 ]
@@ -203,7 +216,7 @@ AUTH_PASSWORD_VALIDATORS = [
 LOGIN_URL = "account_login"
 LOGIN_REDIRECT_URL = "/queue"
 SESSION_COOKIE_AGE = number("SOC_SESSION_HOURS", 12) * 3600
-ACCOUNT_ADAPTER = "soc.accounts.adapters.AccountAdapter"
+ACCOUNT_ADAPTER = "soc.sign_on.adapters.AccountAdapter"
 ACCOUNT_LOGIN_METHODS = {"email"}
 ACCOUNT_SIGNUP_FIELDS = ["email*", "password1*"]
 ACCOUNT_USER_MODEL_USERNAME_FIELD = None
@@ -212,6 +225,29 @@ ACCOUNT_SESSION_REMEMBER = True
 ACCOUNT_LOGOUT_REDIRECT_URL = LOGIN_URL
 # A whole team signs in from one office address at a change of shift; guessing is limited per account.
 ACCOUNT_RATE_LIMITS = {"login": "300/m/ip", "login_failed": "30/m/ip,5/5m/key"}
+ACCOUNT_EMAIL_UNKNOWN_ACCOUNTS = False
+ACCOUNT_EMAIL_SUBJECT_PREFIX = ""
+PASSWORD_RESET_TIMEOUT = 3600
+
+SOC_REQUIRE_TOTP = switch("SOC_REQUIRE_TOTP")
+MFA_SUPPORTED_TYPES = ["totp", "recovery_codes"]
+MFA_TOTP_ISSUER = "SOC Workbench"
+MFA_TOTP_TOLERANCE = 1
+MFA_ALLOW_UNVERIFIED_EMAIL = True
+
+SOC_OIDC_NAME = env.str("SOC_OIDC_NAME", "single sign-on")
+SOC_OIDC_GROUPS_CLAIM = env.str("SOC_OIDC_GROUPS_CLAIM", "groups")
+SOC_OIDC_TRUST_EMAIL = switch("SOC_OIDC_TRUST_EMAIL")
+SOCIALACCOUNT_ADAPTER = "soc.sign_on.adapters.ProviderAdapter"
+SOCIALACCOUNT_LOGIN_ON_GET = True  # the content security policy stops a form from leading to another site
+SOCIALACCOUNT_PROVIDERS: dict[str, Any] = {}
+if _issuer := env.str("SOC_OIDC_ISSUER", "").rstrip("/"):
+    _client = {"client_id": env.str("SOC_OIDC_CLIENT_ID"), "secret": env.str("SOC_OIDC_CLIENT_SECRET", "")}
+    SOCIALACCOUNT_PROVIDERS["openid_connect"] = {
+        "OAUTH_PKCE_ENABLED": True,
+        "SCOPE": env.str("SOC_OIDC_SCOPES", "openid email profile").split(),
+        "APPS": [{"provider_id": "sso", "name": SOC_OIDC_NAME, "settings": {"server_url": _issuer}, **_client}],
+    }
 
 # Mail
 
@@ -240,11 +276,23 @@ SOC_MAX_BULK_ITEMS = number("SOC_MAX_BULK_ITEMS", 250_000)
 SOC_WEB_WORKERS = number("SOC_WEB_WORKERS", 2)
 SOC_WEB_THREADS = number("SOC_WEB_THREADS", 4)
 
+SOC_METRICS_TOKEN = env.str("SOC_METRICS_TOKEN", "")
+
+_log_format = env.str("SOC_LOG_FORMAT", "text")
+if _log_format not in ("text", "json"):
+    raise ImproperlyConfigured(f"SOC_LOG_FORMAT must be text or json, not {_log_format!r}")
 LOGGING: dict[str, Any] = {
     "version": 1,
     "disable_existing_loggers": False,
-    "formatters": {"text": {"format": "{asctime} {levelname} {name}: {message}", "style": "{"}},
-    "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "text"}},
+    "formatters": {
+        "text": {"format": "{asctime} {levelname} {name}: {message}", "style": "{"},
+        "json": {"()": "soc.runtime.logs.JSONFormatter"},
+    },
+    "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": _log_format}},
     "root": {"handlers": ["stderr"], "level": "WARNING"},
-    "loggers": {"django": {"handlers": [], "level": "WARNING"}, "django.request": {"level": "ERROR"}},
+    "loggers": {
+        "django": {"handlers": [], "level": "WARNING"},
+        "django.request": {"level": "ERROR"},
+        "soc.access": {"level": "INFO" if _log_format == "json" else "WARNING"},
+    },
 }

@@ -6,9 +6,10 @@ import django.contrib.postgres.search
 import django.db.models.deletion
 import django.db.models.functions.datetime
 import django.utils.timezone
-import soc.core.ids
 from django.conf import settings
 from django.db import migrations, models
+
+import soc.core.ids
 
 
 class Migration(migrations.Migration):

@@ -9,12 +9,13 @@ from django.urls import URLPattern, path, reverse
 
 from soc.accounts.capabilities import Capability
 from soc.core.errors import Forbidden
-from soc.lists import bulk, export
+from soc.lists import bulk
 from soc.lists.filters import MomentField
 from soc.lists.listing import Listing
 from soc.lists.models import SavedView
 from soc.lists.page import query_of
 from soc.operations.models import OperationRun
+from soc.web import export
 from soc.web.pages import MemberRequest, cleaned, page
 from soc.web.responses import go_to, toast
 

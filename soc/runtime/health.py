@@ -9,3 +9,9 @@ from soc.web.error_pages import unavailable
 def ready(request: HttpRequest) -> HttpResponse:
     """A web process only listens once the database is migrated, so ready means that the database answers."""
     return JsonResponse({"status": "ok"}) if database.answers() else unavailable(request, json=True)
+
+
+@require_safe
+def alive(request: HttpRequest) -> HttpResponse:
+    """Leaves the database alone, since restarting a web process would not bring it back."""
+    return JsonResponse({"status": "ok"})

@@ -106,7 +106,9 @@ class TenantAdmin(admin.ModelAdmin[Any]):
         return super().formfield_for_manytomany(db_field, request, **kwargs)
 
     def lookup_allowed(self, lookup: str, value: str, request: Any = None) -> bool:
-        return lookup.split("__")[0] in self.list_filter and super().lookup_allowed(lookup, value, request)
+        """Django lets a query string filter on any column, which would let someone guess a secret letter by letter."""
+        offered = [getattr(each, "parameter_name", each) for each in self.list_filter]
+        return lookup.split("__")[0] in offered and super().lookup_allowed(lookup, value, request)
 
     def has_view_permission(self, request: HttpRequest, obj: Any = None) -> bool:
         return user_of(request).is_staff

@@ -1,3 +1,27 @@
-from django.urls import URLPattern
+from django.urls import path
 
-urlpatterns: list[URLPattern] = []
+from findings.api.findings import Findings
+from findings.api.imports import Imports
+from findings.listing import FINDINGS
+from findings.views import findings, imports
+from soc.lists.views import list_routes
+from soc.web.api.routing import routes
+
+urlpatterns = [
+    # Fixed paths come before `<key:id>`, which would match them too.
+    *routes("api/v1/findings/imports", Imports, "api-import"),
+    *routes("api/v1/findings", Findings, "api-finding"),
+    path("findings", findings.finding_list, name="findings"),
+    *list_routes(FINDINGS),
+    path("findings/upload", imports.upload, name="finding-upload"),
+    path("findings/scopes", imports.scope_list, name="finding-scopes"),
+    path("findings/scope", imports.scope_detail, name="finding-scope"),
+    path("findings/imports/<key:id>", imports.run_detail, name="finding-run"),
+    path("findings/imports/<key:id>/confirm", imports.confirm, name="finding-run-confirm"),
+    path("findings/imports/<key:id>/undo", imports.undo, name="finding-run-undo"),
+    path("findings/<key:id>", findings.detail, name="finding"),
+    path("findings/<key:id>/transition", findings.transition, name="finding-transition"),
+    path("findings/<key:id>/assignee", findings.assign, {"role": "assignee"}, name="finding-assignee"),
+    path("findings/<key:id>/owner", findings.assign, {"role": "owner"}, name="finding-owner"),
+    path("findings/<key:id>/comment", findings.comment, name="finding-comment"),
+]

@@ -128,6 +128,15 @@ class Finding(TenantModel):
         return read_as(self.status)
 
     @property
+    def place(self) -> str:
+        """What tells it from other findings of its rule on the same asset."""
+        return f"{self.component} {self.installed_version}" if self.installed_version else self.location
+
+    @property
+    def link(self) -> str:
+        return self.url if self.url.lower().startswith(("http://", "https://")) else ""
+
+    @property
     def is_open(self) -> bool:
         return self.status in OPEN
 

@@ -27,6 +27,7 @@ class ImportRun(TenantModel):
     tools = ArrayField(models.TextField(), default=list)
     file_name = models.TextField(blank=True)
     scanned_at = models.DateTimeField(null=True, help_text="When the scan began, if the report says.")
+    queued_at = models.DateTimeField(null=True, help_text="When it was sent, if a worker imported it later.")
     created_at = models.DateTimeField(default=timezone.now)
     created_by = models.ForeignKey(settings.AUTH_USER_MODEL, models.PROTECT, null=True, related_name="+")
     state = models.CharField(max_length=12, choices=RunState, default=RunState.COMPLETE)

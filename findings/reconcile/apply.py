@@ -26,6 +26,7 @@ def reconcile(
     allow_mass_resolve: bool = False,
     hold: str = "",
     dry_run: bool = False,
+    queued_at: datetime | None = None,
     now: datetime | None = None,
 ) -> ImportRun:
     """Create, reopen and resolve the scope's findings to match the report, all or nothing.
@@ -46,6 +47,7 @@ def reconcile(
         tools=sorted(report.tools),
         file_name=as_line(file_name, 200),
         scanned_at=report.time,
+        queued_at=queued_at,
         created_at=now or timezone.now(),
         created_by=actor.user if actor else None,
     )

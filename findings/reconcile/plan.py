@@ -4,6 +4,8 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from django.db.models.functions import Coalesce
+
 from findings.models import ImportRun, RunState
 from findings.reconcile.scopes import recurrence_key
 from findings.records import Coverage, FindingRecord, Report
@@ -109,4 +111,8 @@ def _distinct(tenant: str, scope_key: str, report: Report) -> dict[str, FindingR
 
 def _is_outdated(run: ImportRun) -> bool:
     runs = ImportRun.objects.for_tenant(run.tenant_id).filter(scope_key=run.scope_key, tools__overlap=run.tools)
-    return run.scanned_at is not None and runs.filter(scanned_at__gt=run.scanned_at).exists()
+    if run.scanned_at:
+        return runs.filter(scanned_at__gt=run.scanned_at).exists()
+    # Without a time, the order of sending decides: one worker may overtake another.
+    sent = runs.alias(sent_at=Coalesce("queued_at", "created_at"))
+    return run.queued_at is not None and sent.filter(sent_at__gt=run.queued_at).exists()

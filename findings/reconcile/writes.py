@@ -74,7 +74,7 @@ class Writer:
         shared |= dict.fromkeys(["first_seen_at", "last_seen_at", "created_at", "updated_at"], now)
         references = ReferenceCounter.take(run.tenant_id, "FND", len(records))
         for batch in batches(zip(references, records.items(), strict=True)):
-            rows = [
+            rows: list[Row] = [
                 self._details(uuid7(), reference, key, record) | shared | self.deadlines[record.severity]
                 for reference, (key, record) in batch
             ]

@@ -17,23 +17,27 @@ from soc.intake.values import as_line
 LABEL = "Nessus XML"
 SYNTAX = "xml"
 SEVERITIES = {"1": "low", "2": "medium", "3": "high", "4": "critical"}
+NAME_TAGS = ("host-ip", "host-fqdn", "hostname", "netbios-name")
 
 
 def parse(text: TextIO, out: Collector) -> None:
     out.tool("nessus")
     hosts: set[str] = set()
     uncredentialed: set[str] = set()
+    aliases: defaultdict[str, list[str]] = defaultdict(list)
     for host, element in _parts(text):
         if element.tag == "ReportHost":
             hosts.add(host)
         elif element.tag == "HostProperties":
             tags = {tag.get("name"): (tag.text or "").strip() for tag in element}
             out.scanned_at(tags.get("HOST_START_TIMESTAMP") or tags.get("HOST_START"))
+            # In place, since the properties may come after items that already share the list.
+            aliases[host][:] = sorted({host_name(tags.get(name)) for name in NAME_TAGS} - {"", host})
             if tags.get("Credentialed_Scan", "").lower() == "false":
                 uncredentialed.add(host)
         elif element.tag == "ReportItem":
             try:
-                _item(element, out, host)
+                _item(element, out, host, aliases[host])
             except Unreadable as error:
                 out.reject(str(error))
 
@@ -78,7 +82,7 @@ def _parts(text: TextIO) -> Iterator[tuple[str, Element]]:
             yield host_name(parents[-1].get("name")), element
 
 
-def _item(item: Element, out: Collector, host: str) -> None:
+def _item(item: Element, out: Collector, host: str, aliases: list[str]) -> None:
     level, plugin = item.get("severity", "").strip(), item.get("pluginID", "").strip()
     lists: defaultdict[str, list[str]] = defaultdict(list)
     for child in item:
@@ -116,6 +120,7 @@ def _item(item: Element, out: Collector, host: str) -> None:
         component=item.get("svc_name", "").replace("general", "").rstrip("?"),
         location=service(port, protocol),
         asset=host,
+        asset_aliases=aliases,
         remediation="" if solution == "n/a" else solution,
         url=(fields["see_also"] or fields["compliance-see-also"]).partition("\n")[0],
         evidence={

@@ -8,8 +8,9 @@ from soc.accounts.models import Membership
 
 def lock(key: object, actor: Membership, capability: str) -> Finding:
     """The finding as it is now, and as it stays until the transaction ends."""
-    actor.require(capability)
-    return Finding.objects.for_tenant(actor.tenant_id).defer("search").select_for_update(no_key=True).find(key)
+    finding = Finding.objects.for_tenant(actor.tenant_id).defer("search").select_for_update(no_key=True).find(key)
+    actor.require(capability)  # second, so that an outsider gets 404 whatever their role
+    return finding
 
 
 def save(finding: Finding, **changes: Any) -> None:

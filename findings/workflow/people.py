@@ -1,7 +1,11 @@
 """Who answers for a finding (its owner), who works on it (its assignee), and what they say."""
 
-from django.db import transaction
+from datetime import datetime
 
+from django.db import transaction
+from django.utils import timezone
+
+from findings import events
 from findings.models import Finding
 from findings.workflow.base import lock, save
 from soc.accounts.access import assignable_user
@@ -25,8 +29,8 @@ def set_owner(key: object, user_id: object, *, actor: Membership, expected: str 
 
 
 def comment(key: object, text: str, *, actor: Membership) -> Finding:
-    actor.require(WORKS)
     finding = Finding.objects.for_tenant(actor.tenant_id).defer("search").find(key)
+    actor.require(WORKS)
     log.comment(finding, text, actor=actor)
     return finding
 
@@ -38,7 +42,7 @@ def unassign_member(member: Membership, actor: log.Actor) -> None:
         if not member.can(capability):
             held = Finding.objects.for_tenant(member.tenant_id).filter(**{role: member.user_id}).defer("search")
             for finding in held.select_for_update(no_key=True).order_by("pk"):
-                hand(finding, role, None, actor, "They no longer work on findings in this tenant.")
+                hand(finding, role, None, actor, reason="They no longer work on findings in this tenant.")
 
 
 @transaction.atomic
@@ -51,13 +55,18 @@ def _name(key: object, role: str, user_id: object, actor: Membership, expected: 
     if expected is not None and expected != str(current.pk if current else ""):
         raise Conflict(f"The {role} of {finding.reference} changed to {current or 'nobody'} meanwhile.")
     hand(finding, role, user, actor)
+    if role == "assignee":
+        events.assigned(finding, user, actor)
     return finding
 
 
-def hand(finding: Finding, role: str, user: User | None, actor: log.Actor, reason: str = "") -> None:
-    previous = getattr(finding, role)
-    save(finding, **{role: user})
-    log.record(
+def hand(
+    finding: Finding, role: str, user: User | None, actor: log.Actor, *, reason: str = "", now: datetime | None = None
+) -> None:
+    """Write a change that the caller has checked, on a row that it has locked."""
+    previous, now = getattr(finding, role), now or timezone.now()
+    save(finding, updated_at=now, **{role: user})
+    entry = log.entry(
         finding,
         "assignment" if role == "assignee" else "owner_changed",
         f"Changed {role} from {previous or 'nobody'} to {user or 'nobody'}",
@@ -66,3 +75,4 @@ def hand(finding: Finding, role: str, user: User | None, actor: log.Actor, reaso
         after=user and str(user),
         reason=reason,
     )
+    log.write([entry | {"created_at": now}])

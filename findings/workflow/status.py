@@ -103,7 +103,8 @@ def move(
         after=target,
         reason=reason,
         expires_at=expires_at,
-        **({"previous_due_at": due_before, "due_at": finding.due_at} if target == Status.REOPENED else {}),
+        previous_due_at=due_before if target == Status.REOPENED else None,
+        due_at=changes.get("due_at"),
     )
     log.write([entry | {"created_at": now}])
     return finding

@@ -1,0 +1,107 @@
+"""The one FilterSet behind /findings, the API, the export and bulk selection."""
+
+from datetime import datetime
+from typing import Any
+
+import django_filters
+from django.db.models import Q, QuerySet
+from django.db.models.functions import Coalesce
+
+from findings import sla
+from findings.models import ImportRun
+from findings.reconcile.review import held_by
+from findings.states import ACKNOWLEDGED, OPEN, FindingType, Status
+from soc.activity.models import Activity
+from soc.core.severity import Severity
+from soc.lists.filters import BY_SEVERITY, Label, ListFilter, Moment, Person, Several, YesNo
+
+Findings = QuerySet[Any]
+OPENED_AT = Coalesce("first_seen_at", "created_at")
+EVENTS = {
+    "opened": ("opened_at", Q()),
+    "fixed": ("resolved_at", sla.IS_FIXED),
+    "accepted": ("closed_at", Q(status=Status.RISK_ACCEPTED)),
+    "due": ("due_at", sla.HAS_DEADLINE),
+}
+"""For each pair of time filters, its column and the findings that it applies to."""
+WRITTEN_BY_RUNS = {"created_in": "created", "reopened_in": "reopened", "resolved_in": "auto_resolved"}
+
+
+class FindingFilter(ListFilter):
+    status = Several(
+        label="Status",
+        method="by_status",
+        choices=Status.choices,
+        spellings={"open": [status for status in OPEN if status != ACKNOWLEDGED], ACKNOWLEDGED: [Status.TRIAGED]},
+    )
+    severity = Several(label="Severity", choices=Severity.choices)
+    assignee = Person(label="Assignee")
+    overdue = YesNo(label="Overdue", method="by_overdue")
+    scope = django_filters.CharFilter("scope_key", label="Scope")
+    entity = Label("entity", label="Asset")
+    tool = django_filters.CharFilter(label="Tool", lookup_expr="iexact")
+    rule = django_filters.CharFilter(label="Rule")
+    owner = Person(label="Owner")
+    type = django_filters.ChoiceFilter("finding_type", label="Type", choices=FindingType.choices, empty_label="Any")
+    fix_available = YesNo(label="Has a fixed version", method="by_fix")
+    sla = django_filters.ChoiceFilter(
+        label="Fixed in time", method="by_outcome", choices=[("met", "Met"), ("missed", "Missed")], empty_label="Any"
+    )
+    opened_since = Moment(label="Opened from", method="by_time")
+    opened_until = Moment(label="Opened before", method="by_time")
+    due_since = Moment(label="Due from", method="by_time")
+    due_until = Moment(label="Due before", method="by_time")
+    fixed_since = Moment(label="Fixed from", method="by_time")
+    fixed_until = Moment(label="Fixed before", method="by_time")
+    accepted_since = Moment(label="Accepted from", method="by_time")
+    accepted_until = Moment(label="Accepted before", method="by_time")
+    created_in = django_filters.UUIDFilter(label="Created by import", method="by_run")
+    reopened_in = django_filters.UUIDFilter(label="Reopened by import", method="by_run")
+    resolved_in = django_filters.UUIDFilter(label="Resolved by import", method="by_run")
+    held_in = django_filters.UUIDFilter(label="Held by import", method="by_run")
+
+    prominent = ("status", "severity", "assignee", "overdue")
+    hidden = ("accepted_since", "accepted_until", "held_in", *WRITTEN_BY_RUNS)
+    default_sort = "due_at"
+    sorts = {
+        "due_at": ("Due", "due_at"),
+        "severity": ("Severity", BY_SEVERITY),
+        "title": ("Finding", "title"),
+        "status": ("Status", "status"),
+        "asset": ("Asset", "asset"),
+        "scope_key": ("Scope", "scope_key"),
+        "cvss": ("CVSS", "cvss"),
+        "first_seen_at": ("First seen", "first_seen_at"),
+        "last_seen_at": ("Last seen", "last_seen_at"),
+        "times_seen": ("Times seen", "times_seen"),
+        "updated_at": ("Updated", "updated_at"),
+    }
+
+    def by_status(self, findings: Findings, name: str, statuses: list[str]) -> Findings:
+        return findings.filter(status__in=[*statuses, ACKNOWLEDGED] if Status.TRIAGED in statuses else statuses)
+
+    def by_overdue(self, findings: Findings, name: str, wanted: bool) -> Findings:
+        return findings.filter(sla.overdue(self.now) if wanted else ~sla.overdue(self.now))
+
+    def by_fix(self, findings: Findings, name: str, wanted: bool) -> Findings:
+        return findings.exclude(fixed_version="") if wanted else findings.filter(fixed_version="")
+
+    def by_outcome(self, findings: Findings, name: str, outcome: str) -> Findings:
+        return findings.filter(sla.MET if outcome == "met" else sla.MISSED)
+
+    def by_time(self, findings: Findings, name: str, moment: datetime) -> Findings:
+        event, _, end = name.partition("_")
+        column, applies = EVENTS[event]
+        bound = {f"{column}__{'gte' if end == 'since' else 'lt'}": moment}
+        return findings.alias(opened_at=OPENED_AT).filter(applies, **bound)
+
+    def by_run(self, findings: Findings, name: str, run_id: Any) -> Findings:
+        run = ImportRun.objects.for_tenant(self.member.tenant_id).only("created_at").filter(pk=run_id).first()
+        if run is None:
+            return findings.filter(pk=None)
+        if name == "held_in":
+            return findings.filter(held_by(run))
+        history = Activity.objects.for_tenant(self.member.tenant_id).filter(
+            created_at__gte=run.created_at, type=WRITTEN_BY_RUNS[name], metadata__run_id=str(run_id)
+        )
+        return findings.filter(pk__in=history.values("subject_id"))

@@ -1,0 +1,62 @@
+from functools import partial
+from typing import Any
+
+from django.db.models import Case, F, Value, When
+
+from findings import forms, workflow
+from findings.filters import FindingFilter
+from findings.models import Finding
+from findings.states import ACKNOWLEDGED, NEEDS, Status
+from soc.accounts.capabilities import Capability
+from soc.accounts.models import Membership
+from soc.lists.listing import BulkAction, Listing
+
+Data = dict[str, Any]
+COLUMNS: Data = {
+    **{name: name for name in ("reference", "title", "severity")},
+    "status": Case(When(status=ACKNOWLEDGED, then=Value(Status.TRIAGED.value)), default=F("status")),
+    "assignee": "assignee__email",
+    "owner": "owner__email",
+    "scope": "scope_key",
+    **{name: name for name in ("due_at", "sla_days", "tool", "rule", "asset", "location", "component")},
+    **{name: name for name in ("installed_version", "fixed_version", "cves", "cwes", "cvss", "remediation")},
+    **{name: name for name in ("first_seen_at", "last_seen_at", "times_seen", "resolved_at", "resolved_reason")},
+    **{name: name for name in ("closed_at", "closed_reason", "expires_at", "id")},
+}
+
+
+def move(status: str, key: Any, data: Data, actor: Membership) -> Finding:
+    return workflow.transition(key, status, actor=actor, **data)
+
+
+def assign(key: Any, data: Data, actor: Membership) -> Finding:
+    return workflow.assign(key, data["assigned_to_id"], actor=actor)
+
+
+def set_owner(key: Any, data: Data, actor: Membership) -> Finding:
+    return workflow.set_owner(key, data["assigned_to_id"], actor=actor)
+
+
+FINDINGS = Listing(
+    name="findings",
+    model=Finding,
+    capability=Capability.FINDINGS_VIEW,
+    filters=FindingFilter,
+    shortcuts={
+        "Open": "status=open",
+        "Overdue": "overdue=true",
+        "High severity": "status=open&severity=critical,high",
+        "Mine": "status=open&assignee=me",
+        "Accepted risks": "status=risk_accepted",
+        "All": "all=1",
+    },
+    columns=COLUMNS,
+    actions={
+        **{
+            str(status): BulkAction(verb, form, partial(move, status), NEEDS[status])
+            for status, (verb, form) in forms.MOVES.items()
+        },
+        "assign": BulkAction("Assign", forms.FindingAssigneeForm, assign, Capability.FINDINGS_ASSIGN),
+        "owner": BulkAction("Owner", forms.OwnerForm, set_owner, Capability.FINDINGS_ASSIGN),
+    },
+)

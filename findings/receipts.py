@@ -1,0 +1,54 @@
+"""What an import did, for programs and for people."""
+
+from typing import Any
+
+from rest_framework import serializers
+
+from findings.models import ImportRun
+
+COUNTS = ("created", "reopened", "seen", "merged", "skipped", "rejected")
+"""They add up to `received`."""
+
+
+class RejectionSerializer(serializers.Serializer[Any]):
+    record = serializers.IntegerField()
+    message = serializers.CharField()
+
+
+class FindingReceiptSerializer(serializers.ModelSerializer[ImportRun]):
+    id = serializers.SerializerMethodField(help_text="The import. null for a dry run.")
+    scope = serializers.CharField(source="scope_key")
+    dry_run = serializers.BooleanField()
+    tools = serializers.ListField(child=serializers.CharField())
+    open_by_severity = serializers.DictField(child=serializers.IntegerField())
+    warnings = serializers.ListField(child=serializers.CharField())
+
+    class Meta:
+        model = ImportRun
+        fields = [
+            *("id", "scope", "format", "tools", "state", "reason", "dry_run", "received", *COUNTS, "resolved", "held"),
+            *("restored", "open_by_severity", "warnings", "file_name", "scanned_at", "created_at"),
+        ]
+
+    def get_fields(self) -> dict[str, Any]:
+        # A declared `errors` would hide the serializer's own.
+        return super().get_fields() | {"errors": RejectionSerializer(many=True)}
+
+    def get_id(self, run: ImportRun) -> str | None:
+        return None if run.dry_run else str(run.pk)
+
+
+def as_dict(run: ImportRun) -> dict[str, Any]:
+    return dict(FindingReceiptSerializer(run).data)
+
+
+def as_text(run: ImportRun) -> str:
+    counts = ", ".join(f"{count:,} {name}" for name in COUNTS if (count := getattr(run, name)))
+    records = f"{run.received:,} {run.format} record{'' if run.received == 1 else 's'}"
+    sentences = [
+        "Dry run, so nothing changed." if run.dry_run else "",
+        f"{records}: {counts}." if counts else f"{records}.",
+        f"{run.resolved:,} resolved" + (f", {run.held:,} held until someone confirms." if run.held else "."),
+        run.reason,
+    ]
+    return " ".join(filter(None, sentences))

@@ -1,0 +1,34 @@
+from typing import Any
+
+from django import template
+from django.urls import reverse
+
+from findings.states import CONSOLIDATED_DUPLICATE, NO_LONGER_DETECTED
+from soc.web.templatetags.ui import pretty_json
+
+register = template.Library()
+REASONS = {NO_LONGER_DETECTED: "No longer detected.", CONSOLIDATED_DUPLICATE: "A duplicate of another finding."}
+
+
+@register.filter
+def scope_url(key: str) -> str:
+    return reverse("finding-scope", query={"key": key})
+
+
+@register.filter
+def reason_in_words(reason: str) -> str:
+    return REASONS.get(reason, reason)
+
+
+@register.filter
+def evidence_rows(evidence: Any) -> list[tuple[str, str, bool]]:
+    """Each key, its value as text, and whether that needs a block of its own."""
+    rows = []
+    for name, value in (evidence if isinstance(evidence, dict) else {"details": evidence}).items():
+        if isinstance(value, list) and not any(isinstance(item, dict | list) for item in value):
+            value = ", ".join(map(str, value))
+        elif isinstance(value, bool):
+            value = "Yes" if value else "No"
+        text = pretty_json(value) if isinstance(value, dict | list) else str(value)
+        rows.append((name, text, "\n" in text))
+    return rows

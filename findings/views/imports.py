@@ -1,0 +1,115 @@
+"""Uploading a report, and the pages of scopes and their imports."""
+
+from typing import Any
+from urllib.parse import urlencode
+
+from django.conf import settings
+from django.db.models import Q
+from django.http import HttpResponse
+from django.shortcuts import render
+
+from findings import reconcile
+from findings.forms import UploadForm
+from findings.imports import Delivery, queue_report
+from findings.models import Finding
+from findings.reconcile.review import held_by
+from findings.scopes import runs_of, scopes
+from findings.states import FindingType
+from soc.accounts.capabilities import Capability
+from soc.activity import log
+from soc.core.errors import NotFound
+from soc.lists.page import page_number
+from soc.web.api.pagination import PAGE_SIZE
+from soc.web.api.views import read_options
+from soc.web.pages import MemberRequest, cleaned, page
+from soc.web.responses import go_to
+
+SUGGESTED_SCOPES = 500
+SHOWN_ERRORS = 100
+reading = page(Capability.FINDINGS_VIEW)
+reviewing = page(Capability.FINDINGS_IMPORT, "POST")
+
+
+@page(Capability.FINDINGS_IMPORT, "GET", "POST")
+def upload(request: MemberRequest) -> HttpResponse:
+    if request.method != "POST":
+        known = runs_of(request.member.tenant).order_by("scope_key").values_list("scope_key", flat=True).distinct()
+        context = {
+            "form": UploadForm(initial={"scope": request.GET.get("scope", "")}, label_suffix=""),
+            "known_scopes": known[:SUGGESTED_SCOPES],
+            "max_bytes": settings.SOC_MAX_REPORT_BYTES,
+        }
+        return render(request, "findings/upload.html", context)
+    data = cleaned(UploadForm(request.POST, request.FILES))
+    delivery = Delivery(
+        **{name: data[name] for name in ("scope", "format", "allow_mass_resolve", "dry_run")},
+        file_name=data["file"].name,
+        options=read_options(data),
+    )
+    operation = queue_report(data["file"], delivery, actor=request.member)
+    if request.htmx:
+        return render(request, "operations/progress.html", {"run": operation})
+    return go_to(request, operation.get_absolute_url())
+
+
+@reading
+def scope_list(request: MemberRequest) -> HttpResponse:
+    text = request.GET.get("q", "").strip()
+    found = scopes(request.member.tenant, Q(scope_key__icontains=text))
+    found.sort(key=lambda scope: not scope.held_runs)
+    return render(
+        request, "findings/scopes.html", {"text": text, "total": len(found), **_paged(request, found, q=text)}
+    )
+
+
+@reading
+def scope_detail(request: MemberRequest) -> HttpResponse:
+    """The key is a parameter, since it may hold slashes and dots that a path would lose."""
+    tenant, key = request.member.tenant, request.GET.get("key", "")
+    found = scopes(tenant, Q(scope_key=key))
+    if not found:
+        raise NotFound("scope")
+    runs = runs_of(tenant).filter(scope_key=key)
+    context = {
+        "scope": found[0],
+        "scope_key": key,
+        "has_drift": runs.filter(finding_type=FindingType.DRIFT).exists(),
+        **_paged(request, runs.defer("errors").select_related("created_by"), key=key),
+    }
+    return render(request, "findings/scope.html", context)
+
+
+@reading
+def run_detail(request: MemberRequest, id: str) -> HttpResponse:
+    member = request.member
+    run = runs_of(member.tenant).select_related("created_by").find(id)
+    findings = Finding.objects.for_tenant(member.tenant)
+    context = {
+        "run": run,
+        "waiting": findings.filter(held_by(run)).count() if run.can_confirm else 0,
+        "restorable": findings.filter(resolved_by_run=run).count() if run.can_undo else 0,
+        "errors": run.errors[:SHOWN_ERRORS],
+        "history": log.history(run),
+    }
+    return render(request, "findings/run.html", context)
+
+
+@reviewing
+def confirm(request: MemberRequest, id: str) -> HttpResponse:
+    run = reconcile.confirm(id, actor=request.member)
+    return go_to(request, run.get_absolute_url(), f"Confirmed. {run.resolved:,} resolved.")
+
+
+@reviewing
+def undo(request: MemberRequest, id: str) -> HttpResponse:
+    run = reconcile.undo(id, actor=request.member)
+    return go_to(request, run.get_absolute_url(), f"Undone. {run.restored:,} of {run.resolved:,} restored.")
+
+
+def _paged(request: MemberRequest, rows: Any, **params: str) -> dict[str, Any]:
+    number = page_number(request)
+    start = (number - 1) * PAGE_SIZE
+    found = list(rows[start : start + PAGE_SIZE + 1])
+    shown = found[:PAGE_SIZE]
+    pager = {"page": number, "first": start + 1, "last": start + len(shown), "has_more": len(found) > PAGE_SIZE}
+    return {"rows": shown, "pager": pager, "query": urlencode(params)}

@@ -1,0 +1,42 @@
+import orjson
+from django.core.files.uploadedfile import SimpleUploadedFile
+
+from tests.access.cases import SECRET, Case, list_cases, posts, reads
+from tests.findings.factories import make_finding, scan
+
+REPORT = orjson.dumps([{"title": "A new finding", "severity": "high"}])
+
+
+def build(world):
+    world.finding = make_finding(world.tenant, scope=SECRET, title=SECRET, asset=SECRET)
+    scan(world.tenant, "kept", "fixed", scope="walked")
+    world.resolving_import = scan(world.tenant, "kept", scope="walked", file_name=SECRET)
+    world.held_import = scan(world.tenant, scope="walked", hold=SECRET)
+
+
+def bulk(world):
+    return {"action": "triaged", "ids": [str(world.finding.pk)]}
+
+
+def upload(world):
+    return {"scope": "uploaded", "file": SimpleUploadedFile("report.json", REPORT)}
+
+
+CASES = [
+    *reads("finding-scopes", "api-finding-list", "api-finding-scopes", "api-import-list"),
+    *reads("finding-scope", data={"key": "walked"}, outsider=404),
+    *reads("finding", "api-finding-detail", "api-finding-activity", of="finding"),
+    *reads("finding-run", "api-import-detail", of="held_import"),
+    *reads("finding-upload", viewer=403),
+    *list_cases("findings", bulk=bulk),
+    *posts("api-finding-bulk", data=bulk),
+    *posts("finding-upload", data=upload),
+    # It needs a query string, which the walk cannot send. tests/findings/test_imports.py asks as each visitor.
+    *posts("api-import-list", data=REPORT, public=True),
+    *posts("finding-transition", "api-finding-transition", of="finding", data={"status": "triaged"}),
+    *posts("finding-assignee", "finding-owner", of="finding", data=lambda world: {"user_id": world.user.pk}),
+    *posts("finding-comment", "api-finding-comments", of="finding", data={"text": "A comment"}),
+    *posts("finding-run-confirm", "api-import-confirm", of="held_import"),
+    *posts("finding-run-undo", "api-import-undo", of="resolving_import"),
+    Case("api-finding-detail", "PATCH", of="finding", data={"assignee_id": None}),
+]

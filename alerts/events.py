@@ -1,18 +1,31 @@
 """What people are told about alerts."""
 
+from collections import Counter
 from collections.abc import Iterable, Mapping
+from datetime import datetime, timedelta
 from typing import Any
+from urllib.parse import urlencode
 from uuid import UUID
 
+from django.db.models import Case, Q, Value, When
 from django.urls import reverse
 
+from alerts import sla
 from alerts.models import Alert
 from soc.accounts.models import Membership, Tenant
-from soc.core.severity import Severity
+from soc.core.severity import RANK, Severity
 from soc.notifications import text
+from soc.notifications.evaluation import evaluator, newly_true
 from soc.notifications.kinds import Kind
-from soc.notifications.models import Event
+from soc.notifications.models import Event, Watermark
 from soc.notifications.routing import emit
+
+WARNING = timedelta(minutes=10)
+"""As long before a deadline as the queue turns amber."""
+COMMIT_LAG = timedelta(minutes=10)
+"""Far longer than intake takes from making an alert's id to committing it."""
+REMEMBERED = timedelta(days=30)
+CLOCKS = {"pickup": "Pick-up", "resolve": "Resolve"}
 
 
 def raised(tenant: Tenant, rows: Iterable[Mapping[str, Any]]) -> None:
@@ -44,6 +57,52 @@ def assigned(alert: Alert, actor: Membership) -> None:
 def marked_malicious(alert: Alert, actor: Membership) -> None:
     query = f"disposition={alert.disposition}&sort=-disposition_set_at"
     emit(_about(alert, Kind.ALERT_MALICIOUS, "Marked Malicious", actor, query))
+
+
+@evaluator("alert_sla")
+def evaluate_deadlines(tenant: Tenant, last: Watermark, now: datetime) -> None:
+    """Say once of each open alert that a deadline is near, and once that it has passed. A snooze stops no clock."""
+    longest = max(span for target in sla.targets(tenant.pk).values() for span in target)
+    alerts = Alert.objects.for_tenant(tenant).filter(ended_at=None)
+    if last.evaluated_at and last.horizon:
+        # Two index ranges instead of every open alert. Those before the horizon were all late last time, unless they
+        # have arrived since, and ids are in order of arrival.
+        arrived = UUID(int=int((last.evaluated_at - COMMIT_LAG).timestamp() * 1000) << 80)
+        alerts = alerts.filter(Q(first_seen__gte=min(last.horizon, now - longest)) | Q(pk__gte=arrived))
+    last.horizon = now - longest
+    news = []
+    for clock, waiting in (("pickup", alerts.filter(picked_up_at=None)), ("resolve", alerts)):
+        late, near = (sla.missed(tenant.pk, clock, moment) for moment in (now, now + WARNING))
+        fact = Case(When(late, then=Value(f"{clock} missed")), default=Value(f"{clock} near"))
+        subjects = waiting.filter(near).annotate(fact=fact)
+        news += newly_true(tenant, subjects, "severity", "first_seen", keep_until=now + longest + REMEMBERED)
+    for kind, stage in ((Kind.ALERT_SLA_BREACHED, "missed"), (Kind.ALERT_SLA_WARNING, "near")):
+        if rows := [row for row in news if row.fact.endswith(stage)]:
+            emit(_deadlines(tenant, kind, rows))
+
+
+def _deadlines(tenant: Tenant, kind: str, rows: list[Any]) -> Event:
+    """`rows` has one for each alert and clock."""
+    each = sorted({row.id: row for row in rows}.values(), key=lambda row: (RANK[row.severity], row.first_seen))
+    worst = Alert.objects.for_tenant(tenant).only("reference", "title").in_bulk([row.id for row in each[: text.LISTED]])
+    names = [str(worst[row.id]) for row in each[: text.LISTED]]
+    counts = {clock: Counter(row.severity for row in rows if row.fact.startswith(clock)) for clock in CLOCKS}
+    clocks = [clock for clock in CLOCKS if counts[clock]]
+    breached = kind == Kind.ALERT_SLA_BREACHED
+    news = "SLA breached" if breached else "SLA about to breach"
+    query = "status=open" + (f"&{clocks[0]}=breached" if breached and len(clocks) == 1 else "")
+    event = Event(tenant=tenant, event_type=kind, severity=each[0].severity, count=len(each), metadata=counts)
+    event.list_path = _list(f"{query}&sort=-severity")
+    if len(each) == 1:
+        event.title, event.path = f"{news}: {names[0]}", worst[each[0].id].get_absolute_url()
+        event.body = "\n".join(f"{CLOCKS[clock]} target" for clock in clocks)
+    else:
+        seen = [row.first_seen for row in each]
+        span = {"since": min(seen).isoformat(), "until": (max(seen) + timedelta.resolution).isoformat()}
+        event.title, event.path = f"{news}: {len(each):,} alerts", f"{event.list_path}&{urlencode(span)}"
+        tallies = [f"{CLOCKS[clock]} target: {text.by_severity(counts[clock])}" for clock in clocks]
+        event.body = "\n".join([*tallies, text.listed(names, len(each))])
+    return event
 
 
 def _about(alert: Alert, kind: str, news: str, actor: Membership, query: str) -> Event:

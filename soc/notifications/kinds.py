@@ -34,8 +34,8 @@ class Traits(NamedTuple):
 
 TRAITS: dict[str, Traits] = {
     Kind.CRITICAL_ALERT: Traits("new critical alerts", Capability.ALERTS_WRITE),
-    Kind.ALERT_SLA_WARNING: Traits("alert deadlines came close", Capability.ALERTS_WRITE, Severity.HIGH, 5),
-    Kind.ALERT_SLA_BREACHED: Traits("alert deadlines were missed", Capability.ALERTS_WRITE, Severity.HIGH, 15),
+    Kind.ALERT_SLA_WARNING: Traits("alerts came close to an SLA deadline", Capability.ALERTS_WRITE, Severity.HIGH, 5),
+    Kind.ALERT_SLA_BREACHED: Traits("alerts breached an SLA", Capability.ALERTS_WRITE, Severity.HIGH, 15),
     Kind.ALERT_ASSIGNED: Traits("alerts were assigned to you", Capability.ALERTS_READ),
     Kind.ALERT_MALICIOUS: Traits("alerts were marked Malicious", Capability.ALERTS_WRITE),
     Kind.SLA_DUE: Traits("findings became overdue", Capability.FINDINGS_TRIAGE, tally=True),

@@ -6,6 +6,7 @@ from django.utils import timezone
 from soc.accounts.models import TenantModel
 from soc.core.severity import Severity
 from soc.notifications.kinds import Kind
+from soc.notifications.text import one_line
 
 
 class Event(TenantModel):
@@ -35,6 +36,15 @@ class Event(TenantModel):
     def link(self) -> str:
         """The path with its tenant named, since whoever follows it may last have been in another."""
         return f"{self.path}{'&' if '?' in self.path else '?'}tenant={self.tenant.slug}"
+
+    @property
+    def url(self) -> str:
+        return settings.SOC_PUBLIC_URL + self.link
+
+    @property
+    def headline(self) -> str:
+        """For a destination, where "you" needs a name."""
+        return one_line(f"{self.recipient}: {self.title}") if self.recipient else self.title
 
 
 class Notice(TenantModel):

@@ -1,6 +1,12 @@
+from datetime import timedelta
+
+import time_machine
+from django.utils import timezone
+
 from soc.notifications.kinds import Kind
 from soc.notifications.models import Delivery, Destination, Event, Notice, Rule
 from soc.notifications.routing import emit
+from soc.notifications.sending import drain
 
 
 def notices(member):
@@ -30,3 +36,15 @@ def make_rule(tenant, *destinations, event_type=Kind.CRITICAL_ALERT, **fields):
 
 def make_destination(tenant, address="soc@test.example", channel="email", name="Test destination", **fields):
     return Destination.objects.create(tenant=tenant, name=name, channel=channel, address=address, **fields)
+
+
+def deliver(destination, **fields):
+    """Queue one event for the destination, try it once, and return the delivery."""
+    make_rule(destination.tenant, destination, event_type=fields.get("event_type", Kind.CRITICAL_ALERT))
+    happen(destination.tenant, **fields)
+    drain(destination.pk)
+    return deliveries(destination.tenant)[-1]
+
+
+def later(**span):
+    return time_machine.travel(timezone.now() + timedelta(**span))

@@ -1,0 +1,125 @@
+import pytest
+
+from alerts import events as alert_events
+from alerts import sla, workflow
+from alerts.models import Alert, SlaTarget
+from soc.notifications.evaluation import evaluate
+from soc.notifications.kinds import Kind
+from soc.notifications.routing import BURST
+from soc.notifications.summaries import release_held
+from tests.factories import make_alert, make_alerts
+from tests.notifications.helpers import events, later, notices
+from tests.notifications.test_operations import assign_in_bulk
+from tests.support import together
+
+
+def row(alert, **changes):
+    return {"id": alert.pk.hex, "reference": alert.reference, "title": alert.title} | {
+        "severity": "critical",
+        "ended_at": None,
+        **changes,
+    }
+
+
+def check(tenant, minutes=0):
+    """The numbers of alerts in the warnings and in the breaches so far."""
+    with later(minutes=minutes):
+        evaluate(tenant, "alert_sla")
+    return [[each.count for each in events(tenant, kind)] for kind in (Kind.ALERT_SLA_WARNING, Kind.ALERT_SLA_BREACHED)]
+
+
+def test_a_batch_with_nothing_critical_and_open_costs_no_query(tenant, alert, django_assert_num_queries):
+    with django_assert_num_queries(0):
+        alert_events.raised(tenant, [row(alert, severity="high"), row(alert, ended_at=alert.first_seen)])
+
+
+def test_one_critical_alert_is_named_and_linked(tenant, analyst, alert):
+    alert_events.raised(tenant, [row(alert)])
+    assert notices(analyst) == [f"New critical alert: {alert}"]
+    assert events(tenant, Kind.CRITICAL_ALERT)[0].path == alert.get_absolute_url()
+
+
+def test_a_critical_batch_is_one_notice_in_a_few_queries(tenant, analyst, alert, django_assert_max_num_queries):
+    with django_assert_max_num_queries(7):
+        alert_events.raised(tenant, [row(alert)] * 2000)
+    assert notices(analyst) == ["2,000 new critical alerts"]
+
+
+def test_only_being_given_an_alert_by_someone_else_is_news(alert, analyst, teammate):
+    workflow.claim(alert.pk, actor=analyst)
+    for user_id in (None, analyst.user_id, teammate.user_id, teammate.user_id):
+        workflow.assign(alert.pk, user_id, actor=analyst)
+    assert (notices(analyst), notices(teammate)) == ([], [f"Assigned to you: {alert}"])
+
+
+def test_a_bulk_assignment_is_summarised(analyst, teammate):
+    assign_in_bulk(120, analyst, teammate)
+    release_held()
+    assert notices(teammate)[BURST:] == [f"{120 - BURST} alerts were assigned to you"]
+
+
+def test_malicious_is_news_once_and_to_the_others(alert, analyst, teammate):
+    workflow.set_disposition(alert.pk, "suspicious", actor=analyst)
+    workflow.set_disposition(alert.pk, "true_positive", actor=analyst)
+    workflow.conclude(alert.pk, "true_positive", reason="A better reason.", actor=analyst)
+    assert (notices(analyst), notices(teammate)) == ([], [f"Marked Malicious: {alert}"])
+
+
+def test_each_deadline_of_a_snoozed_alert_is_announced_before_and_after(tenant, analyst):
+    alert = make_alert(tenant, minutes_ago=0)
+    workflow.snooze(alert.pk, minutes=600, actor=analyst)
+    assert check(tenant, 19) == [[], []]
+    assert check(tenant, 21) == check(tenant, 29) == [[1], []]
+    assert check(tenant, 31) == check(tenant, 109) == [[1], [1]]
+    assert check(tenant, 111) == [[1, 1], [1]]
+    assert check(tenant, 121) == check(tenant, 3000) == [[1, 1], [1, 1]]
+    assert notices(analyst) == [f"SLA about to breach: {alert}", f"SLA breached: {alert}"] * 2
+
+
+def test_picking_up_stops_one_clock_and_closing_stops_both(tenant, analyst):
+    claimed, closed = make_alerts(tenant, 2)
+    workflow.claim(claimed.pk, actor=analyst)
+    workflow.conclude(closed.pk, "benign", actor=analyst)
+    assert check(tenant, 60) == [[], []]
+    assert check(tenant, 121) == [[], [1]]
+
+
+def test_days_of_downtime_end_in_one_summary(tenant, analyst, pages, outsider):
+    make_alerts(tenant, 30)
+    make_alerts(tenant, 2, severity="critical")
+    make_alert(outsider.tenant)
+    check(tenant)
+    assert check(tenant, 3 * 24 * 60) == [[], [32]]
+    [event] = events(tenant, Kind.ALERT_SLA_BREACHED)
+    assert (event.severity, event.body.splitlines()[0]) == ("critical", "Pick-up target: 2 critical, 30 high")
+    assert pages.get(event.link).context["total"] == 32
+
+
+def test_an_alert_that_arrives_long_late_is_announced_once(tenant):
+    check(tenant)
+    make_alert(tenant, minutes_ago=90 * 24 * 60)
+    assert check(tenant, 1) == check(tenant, 2) == [[], [1]]
+
+
+def test_a_rise_in_severity_that_makes_an_alert_late_is_announced(tenant, analyst):
+    alert = make_alert(tenant, severity="low")
+    check(tenant, 40)
+    workflow.edit(alert.pk, severity="critical", actor=analyst)
+    assert check(tenant, 41) == [[], [1]]
+
+
+def test_a_shortened_target_is_noticed_however_old_the_alert(tenant, analyst):
+    target = SlaTarget.objects.create(tenant=tenant, severity="high", mttd_target=9000, mttr_target=9000)
+    make_alert(tenant, minutes_ago=5000)
+    assert check(tenant, 60) == [[], []]
+    sla.record_breaches(tenant.pk)
+    target.delete()
+    assert check(tenant, 61) == [[], [1]]
+    assert Alert.objects.for_tenant(tenant).get().pickup_met is None  # announcing changes no alert
+
+
+@pytest.mark.django_db(transaction=True)
+def test_two_workers_announce_a_breach_once(tenant):
+    make_alerts(tenant, 3, minutes_ago=40)
+    together(*[lambda: evaluate(tenant, "alert_sla")] * 2)
+    assert check(tenant) == [[], [3]]

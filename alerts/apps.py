@@ -6,6 +6,7 @@ class AlertsConfig(AppConfig):
 
     def ready(self) -> None:
         from alerts import listing  # noqa: F401
+        from alerts.suppression import workflow  # noqa: F401
         from alerts.workflow import return_to_queue
         from soc.administration.workflow import AFTER_ACCESS_CHANGE
 

@@ -1,14 +1,20 @@
 """A made-up shift for the demo tenant, sent through the same intake and workflow as real alerts."""
 
+import io
 from datetime import timedelta
 from typing import Any
 
 from django.utils import timezone
 
 from alerts import sources, workflow
-from alerts.ingest import Receipt, ingest
+from alerts.feeds import setup
+from alerts.feeds import workflow as feeds
+from alerts.feeds.delivery import Delivery
+from alerts.models import Source
+from alerts.suppression import workflow as suppression
 from soc.accounts.models import Membership
 
+CHANNEL = "Demo data"
 # Minutes ago, severity, source, category, title, entities, ATT&CK technique, what happened, first step.
 SHIFT: list[tuple[float, str, str, str, str, dict[str, str], str, str, str]] = [
     (19, "critical", "defender", "credential access", "Credential dump from LSASS memory",
@@ -66,9 +72,12 @@ SHIFT: list[tuple[float, str, str, str, str, dict[str, str], str, str, str]] = [
 
 def populate(people: dict[str, Membership]) -> None:
     lead, senior = people["lead"], people["senior"]
-    ids = [_send(lead, number, *alert) for number, alert in enumerate(SHIFT)]
+    # Their tokens' secrets are dropped, and with no expected interval none of them goes quiet.
+    tools = {alert[2] for alert in SHIFT}
+    feed = {tool: feeds.create(name=f"Demo {setup.label(tool)}", tool=tool, actor=lead)[0] for tool in sorted(tools)}
+    ids = [_send(feed, number, *alert) for number, alert in enumerate(SHIFT)]
     for repeat in range(1, 12):
-        _send(lead, 5, SHIFT[5][0] - repeat, *SHIFT[5][1:])
+        _send(feed, 5, SHIFT[5][0] - repeat, *SHIFT[5][1:])
     for place, owner in ((0, lead), (1, lead), (2, lead), (11, people["analyst1"])):
         workflow.claim(ids[place], actor=owner)
     workflow.set_status(ids[0], "investigating", actor=lead)
@@ -77,9 +86,21 @@ def populate(people: dict[str, Membership]) -> None:
     workflow.conclude(ids[-2], "suspicious", reason="It also tried the VPN portal.", actor=senior)
     for scan in ids[-16:-2]:
         workflow.conclude(scan, "false_positive", reason="The contracted external scanner.", actor=people["analyst2"])
+    _suppress_backups(feed, senior)
+    garbled = b'{"title": "Disk almost full", "severity": "urgent"}'
+    Delivery(lead.tenant, feed["splunk"], CHANNEL).batch(io.BytesIO(garbled))
 
 
-def _send(member: Membership, number: int, minutes: float, *details: Any) -> str:
+def _suppress_backups(feed: dict[str, Source], actor: Membership) -> None:
+    rule = suppression.draft(source="wazuh", rule="mass-file-read", entities=["backup-01"], actor=actor)
+    reason = "The nightly backup reads every share."
+    suppression.create(rule, reason=reason, expires_at=timezone.now() + timedelta(days=90), actor=actor)
+    for run in range(9):
+        details = ({"host": "backup-01"}, "T1039", "One account read 90,000 files.", "Check the backup schedule")
+        _send(feed, 100 + run, 300 - 20 * run, "high", "wazuh", "collection", "Mass file read", *details)
+
+
+def _send(feed: dict[str, Source], number: int, minutes: float, *details: Any) -> str:
     severity, source, category, title, entities, technique, description, first_step = details
     body = {
         "title": title,
@@ -98,4 +119,5 @@ def _send(member: Membership, number: int, minutes: float, *details: Any) -> str
         ],
         **entities,
     }
-    return next(iter(ingest(member.tenant, [sources.parse_one("native", body)], Receipt("native")).alert_ids))
+    delivery = Delivery(feed[source].tenant, feed[source], CHANNEL)
+    return next(iter(delivery.store("native", [sources.parse_one("native", body)]).alert_ids))

@@ -6,6 +6,7 @@ import django_filters
 from django.db.models import Q, QuerySet
 
 from alerts import sla
+from alerts.models.alert import IS_SUPPRESSED
 from alerts.states import OPEN, SPELLINGS, Disposition, Status
 from soc.core.ids import as_uuid
 from soc.core.severity import Severity
@@ -33,6 +34,7 @@ class AlertFilter(ListFilter):
     since = Moment("first_seen", "gte", label="First seen from")
     until = Moment("first_seen", "lt", label="First seen before")
     snoozed = YesNo(label="Snoozed", method="by_snooze")
+    suppressed = YesNo(label="Suppressed", method="by_suppression")
     has_disposition = YesNo(label="Has a verdict", method="by_verdict")
     pickup = django_filters.ChoiceFilter(
         label="Pick-up target", method="by_outcome", choices=OUTCOMES, empty_label="Any"
@@ -41,9 +43,10 @@ class AlertFilter(ListFilter):
         label="Resolve target", method="by_outcome", choices=OUTCOMES, empty_label="Any"
     )
     investigation = django_filters.CharFilter(label="Investigation", method="by_investigation")
+    suppressed_by = django_filters.UUIDFilter(label="Suppression rule")
 
     prominent = ("status", "severity", "disposition", "assignee", "period")
-    hidden = ("investigation",)
+    hidden = ("investigation", "suppressed_by")
     default_sort = "-first_seen"
     sorts = {
         "first_seen": ("First seen", "first_seen"),
@@ -66,6 +69,9 @@ class AlertFilter(ListFilter):
     def by_snooze(self, alerts: Alerts, name: str, wanted: bool) -> Alerts:
         snoozed = Q(snoozed_until__gt=self.now)
         return alerts.filter(snoozed if wanted else ~snoozed)
+
+    def by_suppression(self, alerts: Alerts, name: str, wanted: bool) -> Alerts:
+        return alerts.filter(IS_SUPPRESSED if wanted else ~IS_SUPPRESSED)
 
     def by_verdict(self, alerts: Alerts, name: str, wanted: bool) -> Alerts:
         undetermined = Q(disposition=Disposition.UNDETERMINED)

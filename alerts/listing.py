@@ -36,6 +36,7 @@ ALERTS = Listing(
         "Open": "status=open",
         "Low priority": "status=open&severity=medium,low,info&assignee=none",
         "Mine": "status=open&assignee=me",
+        "Suppressed": "suppressed=true",
         "All": "all=1",
     },
     columns={

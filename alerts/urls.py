@@ -1,4 +1,4 @@
-from django.urls import path
+from django.urls import include, path
 
 from alerts.api import intake, lifecycle
 from alerts.api import queue as queue_api
@@ -36,4 +36,7 @@ urlpatterns = [
     path("occurrences/<key:id>", rail.occurrence, name="occurrence"),
     *routes("api/alerts", lifecycle.LifecycleAlerts, "lifecycle-alert"),
     path("api/users/assignable", lifecycle.AssignableUsers.as_view(), name="lifecycle-users"),
+    path("", include("alerts.thehive.urls")),
+    path("", include("alerts.suppression.urls")),
+    path("", include("alerts.feeds.urls")),
 ]

@@ -7,10 +7,11 @@ from rest_framework.decorators import action
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from alerts import sources, workflow
+from alerts import workflow
 from alerts.api import serializers
 from alerts.api.serializers import AlertSerializer, represent
-from alerts.ingest import Receipt, ingest
+from alerts.feeds.admission import admit
+from alerts.feeds.delivery import Delivery
 from alerts.listing import ALERTS
 from alerts.models import Alert
 from alerts.states import SPELLINGS
@@ -37,9 +38,9 @@ class Alerts(BulkMixin, HistoryMixin, mixins.ListModelMixin, mixins.RetrieveMode
 
     @extend_schema(request=serializers.NewAlertSerializer, responses={201: AlertSerializer, 200: AlertSerializer})
     def create(self, request: Request) -> Response:
-        """201 for a new alert; 200 when the record was a duplicate or was merged."""
-        record = sources.parse_one("native", read_one_record(body_stream(request)))
-        receipt = ingest(self.member.tenant, [record], Receipt("native"))
+        """201 for a new alert; 200 when the record was a duplicate, or was merged or suppressed."""
+        delivery = Delivery(self.member.tenant, admit(request), request.path_info)
+        receipt = delivery.one(body_stream(request), "native", read_one_record)
         alert = Alert.objects.for_tenant(self.member.tenant).get(pk=next(iter(receipt.alert_ids)))
         return Response(represent(alert), status=201 if receipt.counts["created"] else 200)
 

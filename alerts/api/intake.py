@@ -1,21 +1,33 @@
-from django.conf import settings
 from drf_spectacular.types import OpenApiTypes
-from drf_spectacular.utils import extend_schema
+from drf_spectacular.utils import OpenApiParameter, extend_schema, inline_serializer
+from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 from rest_framework.views import APIView
 
-from alerts import sources
 from alerts.api.serializers import AlertReceiptSerializer
-from alerts.ingest import Receipt, ingest
+from alerts.feeds.admission import admit
+from alerts.feeds.delivery import Delivery
+from alerts.models.source import READ_OPTIONS
 from soc.accounts.capabilities import Capability
 from soc.core.errors import Refused
 from soc.web.api.views import MemberView, ReadOptionsQuery, body_stream, read_options
 
+OKTA_CHALLENGE = "X-Okta-Verification-Challenge"
+
 
 class Ingest(MemberView, APIView):
     read_capability = write_capability = Capability.ALERTS_WRITE
-    accepts_intake_token = ("POST",)
+    accepts_intake_token = ("GET", "POST")
+
+    @extend_schema(
+        operation_id="ingest_verify",
+        parameters=[OpenApiParameter(OKTA_CHALLENGE, str, OpenApiParameter.HEADER)],
+        responses=inline_serializer("Verification", {"verification": serializers.CharField(allow_null=True)}),
+    )
+    def get(self, request: Request) -> Response:
+        """Okta's one-time verification of an event hook. Without its header, this only shows that the token works."""
+        return Response({"verification": request.headers.get(OKTA_CHALLENGE)})
 
     @extend_schema(
         parameters=[ReadOptionsQuery],
@@ -24,15 +36,10 @@ class Ingest(MemberView, APIView):
     )
     def post(self, request: Request) -> Response:
         """A tool's own bytes, optionally gzipped, whatever the content type."""
-        reading = sources.read(
-            body_stream(request),
-            format=request.query_params.get("format", ""),
-            options=read_options(request.query_params),
-            max_bytes=settings.SOC_MAX_ALERT_REQUEST_BYTES,
-            max_records=settings.SOC_MAX_ALERT_RECORDS,
-        )
-        outcomes = list(reading)  # all of it first, so that a request past a limit stores nothing
-        receipt = ingest(self.member.tenant, outcomes, Receipt(reading.format))
-        if 0 < receipt.received == receipt.counts["rejected"]:
+        source, asked = admit(request), read_options(request.query_params)
+        options = {name: value for name in READ_OPTIONS if (value := getattr(asked, name))}
+        delivery = Delivery(self.member.tenant, source, request.path_info, options)
+        receipt = delivery.batch(body_stream(request), request.query_params.get("format", ""))
+        if receipt.is_refused:
             raise Refused(f"No record could be read. The first: {receipt.errors[0]['message']}", **receipt.as_dict())
         return Response(receipt.as_dict())

@@ -25,6 +25,8 @@ class AlertSerializer(serializers.ModelSerializer[Alert]):
     assigned_to_id = serializers.UUIDField(allow_null=True)
     case_id = serializers.UUIDField(source="investigation_id", allow_null=True, help_text="The investigation.")
     previous_id = serializers.UUIDField(allow_null=True, help_text="The ended alert whose activity this one repeats.")
+    suppressed = serializers.BooleanField(source="is_suppressed", help_text="Closed by a rule, and never reopened.")
+    suppressed_by_id = serializers.UUIDField(allow_null=True, help_text="The rule. It stays after a reopening.")
     entities = EntitySerializer(many=True)
     external_id, group_key, category, host, user, asset, ip = (OptionalText() for _ in range(7))
 
@@ -36,6 +38,7 @@ class AlertSerializer(serializers.ModelSerializer[Alert]):
             *("snoozed_until", "snooze_reason", "first_seen", "last_seen", "times_seen", "previous_id"),
             *("external_id", "group_key", "category", "connector_type", "rule", "url", "host", "user", "asset", "ip"),
             *("entities", "tags", "techniques", "ai_recommendations", "created_at", "updated_at"),
+            *("suppressed", "suppressed_by_id"),
         ]
 
 

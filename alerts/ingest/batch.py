@@ -7,14 +7,15 @@ import orjson
 from django.db import transaction
 from django.utils import timezone
 
-from alerts import summary
+from alerts import events, summary
 from alerts.ingest import rows
 from alerts.ingest.keys import Keys, keys_of
 from alerts.ingest.receipt import Receipt
 from alerts.ingest.rows import Row
 from alerts.models import Alert, Occurrence
 from alerts.records import AlertRecord
-from alerts.states import ENDED
+from alerts.states import ENDED, Status
+from alerts.suppression.matching import RulesInForce
 from soc.accounts.models import ReferenceCounter, Tenant
 from soc.activity import log
 from soc.core import sql
@@ -40,7 +41,18 @@ LOOKUP_SQL = """
         ORDER BY ended_at DESC NULLS FIRST, id DESC LIMIT 1
     ) AS latest
 """
-MERGED = ("times_seen", "last_seen", "severity", "source_severity", "priority", "entities", *summary.ANCHOR_KINDS)
+# Added only when a record matches a rule, since planning it costs more than running it.
+SUPPRESSED_LOOKUP_SQL = """
+    UNION ALL
+    SELECT 'suppression', key, id FROM unnest(%(suppression)s::uuid[]) AS key, LATERAL (
+        SELECT id FROM alerts_alert WHERE suppression_key = key AND tenant_id = %(tenant)s
+        ORDER BY ended_at DESC NULLS FIRST, id DESC LIMIT 1
+    ) AS latest
+"""
+MERGED = (
+    *("times_seen", "last_seen", "severity", "source_severity", "priority", "entities", *summary.ANCHOR_KINDS),
+    *("times_suppressed", "ended_at"),
+)
 SEARCHED = (
     "reference",
     "title",
@@ -52,7 +64,7 @@ SEARCHED = (
     "tags",
     "techniques",
 )
-LOADED = ("id", "ended_at", *MERGED, *SEARCHED)
+LOADED = ("id", "picked_up_at", "suppressed_by_id", *MERGED, *SEARCHED)
 # Locked, so that nobody closes an alert between the decision to merge into it and the merge.
 LOAD_SQL = f"""
     SELECT {", ".join(f"a.{name}" for name in LOADED)} FROM alerts_alert a
@@ -66,32 +78,39 @@ UPDATE_SQL = f"""
 """
 
 
+def _continues(record: AlertRecord, alert: Row) -> bool:
+    """A source that reports its own alert as ended is not reporting new activity."""
+    return alert["ended_at"] is None or record.status in ENDED
+
+
 class Batch:
     def __init__(self, tenant: Tenant, records: list[AlertRecord]) -> None:
         self.tenant = tenant
-        self.records = [(record, keys_of(record, tenant.pk)) for record in records]
         self.now = timezone.now()
+        matched = zip(records, map(RulesInForce.load(tenant.pk, self.now).match, records), strict=True)
+        self.records = [(record, keys_of(record, tenant.pk, rule), rule) for record, rule in matched]
         self.known: dict[str, dict[str | None, Row]] = {kind: {} for kind in Keys._fields}
         self.before: dict[str, tuple[str, int]] = {}
         """Each stored alert's severity and number of entities, as loaded."""
         self.created: list[Row] = []
         self.changed: dict[str, Row] = {}
         self.occurrences: list[Row] = []
-        self.expired_digests: list[str] = []
+        self.expired_digests: set[str] = set()
 
     def store(self, receipt: Receipt) -> None:
         with transaction.atomic():
             self._load()
-            results = [self._place(record, keys) for record, keys in self.records]
+            results = [self._place(*each) for each in self.records]
             self._write()
         for result, alert in results:
             receipt.stored(result, str(UUID(alert["id"])))
 
     def _load(self) -> None:
-        wanted = {kind: {keys[at] for _, keys in self.records} - {None} for at, kind in enumerate(Keys._fields)}
+        wanted = {kind: {keys[at] for _, keys, _ in self.records} - {None} for at, kind in enumerate(Keys._fields)}
         slots = sorted({int(str(key)[:2], 16) for keys in wanted.values() for key in keys})
         sql.fetch(LOCK_SQL, [self.tenant.pk.hex, sql.array(slots)])
-        found = sql.fetch(LOOKUP_SQL, {"tenant": self.tenant.pk} | {kind: sql.array(wanted[kind]) for kind in wanted})
+        lookup = LOOKUP_SQL + (SUPPRESSED_LOOKUP_SQL if wanted["suppression"] else "")
+        found = sql.fetch(lookup, {"tenant": self.tenant.pk} | {kind: sql.array(wanted[kind]) for kind in wanted})
         if not found:
             return
         alerts = {}
@@ -103,29 +122,54 @@ class Batch:
             if alert_id in alerts:  # retention may have just removed it
                 self.known[kind][key.hex] = alerts[alert_id]
 
-    def _place(self, record: AlertRecord, keys: Keys) -> tuple[str, Row]:
+    def _place(self, record: AlertRecord, keys: Keys, rule: UUID | None) -> tuple[str, Row]:
         if same := self.known["digest"].get(keys.digest):
             long_ended = same["ended_at"] and self.now - same["ended_at"] > RETRY_WINDOW
-            if record.time or record.external_id or not long_ended:
+            if record.time or record.external_id or not long_ended or keys.digest in self.expired_digests:
                 return "duplicates", same
-            self.expired_digests.append(keys.digest)
+            self.expired_digests.add(keys.digest)
         related = self._related(record, keys)
-        # A source that reports its own alert as ended is not reporting new activity.
-        joinable = (alert for alert in related if alert["ended_at"] is None or record.status in ENDED)
-        if alert := next(joinable, None):
+        if rule:
+            alert = self._joinable_under_rule(record, keys, rule)
+        else:
+            alert = next((alert for alert in related if _continues(record, alert)), None)
+        if alert:
             result = "merged"
             rows.merge(alert, record, self.now)
             if alert["id"] in self.before:
                 self.changed[alert["id"]] = alert
         else:
-            result, earlier = "created", next(iter(related), same)
-            alert = rows.new_alert(record, self.tenant.pk, self.now)
-            alert.update(merge_key=keys.merge, previous_id=earlier and earlier["id"])
-            self.created.append(alert)
-            if keys.merge:
-                self.known["merge"][keys.merge] = alert
+            result, alert = "created", self._create(record, keys, rule, earlier=next(iter(related), same))
+        if rule and rows.is_suppressed(alert):
+            result = "suppressed"
+            rows.count_suppressed(alert, self.now)
         self._keep(record, keys, alert)
         return result, alert
+
+    def _joinable_under_rule(self, record: AlertRecord, keys: Keys, rule: UUID) -> Row | None:
+        """The rule's own alert for this noise. A rule also lets through news of an alert that people are working on:
+        the source's update of that very alert, or a repeat of one that was reopened from suppression.
+        """
+        updated = self.known["identity"].get(keys.identity)
+        if updated and not rows.is_suppressed(updated) and _continues(record, updated):
+            return updated
+        repeated = [self.known["merge"].get(keys.merge), updated, self.known["suppression"].get(keys.suppression)]
+        once_suppressed = [alert for alert in repeated if alert and alert["suppressed_by_id"]]
+        reopened = [alert for alert in once_suppressed if alert["ended_at"] is None]
+        own = [alert for alert in once_suppressed if alert["suppressed_by_id"] == rule and rows.is_suppressed(alert)]
+        return next(iter(reopened + own), None)
+
+    def _create(self, record: AlertRecord, keys: Keys, rule: UUID | None, earlier: Row | None) -> Row:
+        alert = rows.new_alert(record, self.tenant.pk, self.now)
+        alert.update(merge_key=keys.merge, previous_id=earlier["id"] if earlier and earlier["ended_at"] else None)
+        if rule:
+            alert.update(status=Status.CLOSED.value, ended_at=self.now)
+            alert.update(suppressed_by_id=rule, suppression_key=keys.suppression)
+            self.known["suppression"][keys.suppression] = alert
+        elif keys.merge:
+            self.known["merge"][keys.merge] = alert
+        self.created.append(alert)
+        return alert
 
     def _related(self, record: AlertRecord, keys: Keys) -> list[Row]:
         """Alerts that this record continues, best first."""
@@ -163,6 +207,8 @@ class Batch:
             alert["reference"] = reference
             alert["search"] = summary.search_document(alert)
         sql.insert_rows(Alert, self.created)
+        risen = [alert for id, alert in self.changed.items() if alert["severity"] != self.before[id][0]]
+        events.raised(self.tenant, [alert for alert in self.created + risen if not rows.is_suppressed(alert)])
 
     def _write_merges(self) -> None:
         updates, history = [], []

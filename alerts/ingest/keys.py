@@ -14,18 +14,24 @@ class Keys(NamedTuple):
     """Equal for records with the same source id, rule and title. Short random ids collide, so the id is not enough."""
     merge: str | None
     """Equal for records of the same source, rule and entities, or of the same `group_key`."""
+    suppression: str | None = None
+    """Equal for repeats that one rule suppresses. Unlike `merge`, every format has one."""
 
 
-def keys_of(record: AlertRecord, tenant_id: UUID) -> Keys:
+def keys_of(record: AlertRecord, tenant_id: UUID, suppressed_by: UUID | None = None) -> Keys:
     def hashed(*parts: str) -> str:
         text = "\0".join((record.connector_type, *parts))
         return blake2b(text.encode(), digest_size=16, salt=tenant_id.bytes).hexdigest()
+
+    def by_entities() -> str:
+        entities = sorted({f"{kind}={value.casefold()}" for kind, value in record.entities})
+        return hashed("entities", record.rule or record.title, *entities)
 
     merge = None
     if record.group_key:
         merge = hashed("group", record.group_key)
     elif record.merge_by_entities:
-        entities = sorted({f"{kind}={value.casefold()}" for kind, value in record.entities})
-        merge = hashed("entities", record.rule or record.title, *entities)
+        merge = by_entities()
     identity = hashed(record.external_id, record.rule, record.title) if record.external_id else None
-    return Keys(record.digest.hex(), identity, merge)
+    suppression = hashed(suppressed_by.hex, merge or by_entities()) if suppressed_by else None
+    return Keys(record.digest.hex(), identity, merge, suppression)

@@ -25,6 +25,11 @@ class Receipt:
     def received(self) -> int:
         return self.counts.total()
 
+    @property
+    def is_refused(self) -> bool:
+        """There were records, and none could be read."""
+        return 0 < self.received == self.counts["rejected"]
+
     def note(self, number: int, outcome: Outcome) -> None:
         """Take down what the reader made of a record. Alert records are counted when they are stored."""
         if isinstance(outcome, Skipped):
@@ -48,4 +53,4 @@ class Receipt:
 
     def __str__(self) -> str:
         parts = ", ".join(f"{self.counts[name]:,} {name}" for name in COUNTS if self.counts[name])
-        return f"{self.received:,} received as {self.format}" + (f": {parts}" if parts else "")
+        return f"{self.received:,} received" + (self.format and f" as {self.format}") + (parts and f": {parts}")

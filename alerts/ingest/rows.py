@@ -47,6 +47,10 @@ def new_alert(record: AlertRecord, tenant_id: UUID, now: datetime) -> Row:
         "ended_at": now if record.status in ENDED else None,
         "disposition": Disposition.FALSE_POSITIVE.value if dismissed else Disposition.UNDETERMINED.value,
         "disposition_set_at": now if dismissed else None,
+        "picked_up_at": None,
+        "suppressed_by_id": None,
+        "suppression_key": None,
+        "times_suppressed": 0,
         "created_at": now,
         "updated_at": now,
     }
@@ -62,10 +66,20 @@ def merge(row: Row, record: AlertRecord, now: datetime) -> None:
     rank = RANK[record.severity]
     if rank < RANK[row["source_severity"]]:
         row["source_severity"] = record.severity
-        if rank < RANK[row["severity"]] and row["ended_at"] is None:
+        if rank < RANK[row["severity"]] and (row["ended_at"] is None or is_suppressed(row)):
             if row["priority"] == RANK[row["severity"]]:
                 row["priority"] = rank
             row["severity"] = record.severity
+
+
+def is_suppressed(row: Row) -> bool:
+    """As `Alert.is_suppressed`."""
+    return bool(row["suppressed_by_id"] and row["ended_at"] and not row["picked_up_at"])
+
+
+def count_suppressed(row: Row, now: datetime) -> None:
+    """The alert ends anew with each record, so that retention and the retry window run from the latest."""
+    row.update(times_suppressed=row["times_suppressed"] + 1, ended_at=now)
 
 
 def _add_entities(row: Row, record: AlertRecord) -> None:

@@ -13,6 +13,8 @@ from soc.accounts.models import TenantModel
 from soc.core.severity import Severity
 
 IS_OPEN = Q(ended_at__isnull=True)
+IS_SUPPRESSED = Q(suppressed_by__isnull=False, ended_at__isnull=False, picked_up_at__isnull=True)
+"""Closed by a rule and never reopened. Ending a reopened alert records a pick-up, so it does not come back here."""
 QUEUED_SEVERITIES = [Severity.CRITICAL, Severity.HIGH]
 
 
@@ -46,6 +48,13 @@ class Alert(TenantModel):
     merge_key = models.UUIDField(null=True, help_text="Records with this key join the alert while it is open.")
     previous = models.ForeignKey("self", models.SET_NULL, null=True, related_name="recurrences", db_index=False)
     search = SearchVectorField(null=True)
+
+    # Set when intake stored it closed under a rule, and kept if an analyst reopens it
+    suppressed_by = models.ForeignKey(
+        "alerts.SuppressionRule", models.PROTECT, null=True, related_name="alerts", db_index=False
+    )
+    suppression_key = models.UUIDField(null=True, help_text="Suppressed records with this key join the alert.")
+    times_suppressed = models.IntegerField(db_default=0)
 
     # What analysts made of it
     status = models.CharField(max_length=20, choices=Status, default=Status.NEW)
@@ -103,6 +112,13 @@ class Alert(TenantModel):
             ),
             # Intake: which alert does this record join or follow?
             models.Index(name="alert_merge", fields=["merge_key", "id"], condition=Q(merge_key__isnull=False)),
+            models.Index(
+                name="alert_suppression", fields=["suppression_key", "id"], condition=Q(suppression_key__isnull=False)
+            ),
+            # A rule's alerts and hits.
+            models.Index(
+                name="alert_suppressed", fields=["suppressed_by", "id"], condition=Q(suppressed_by__isnull=False)
+            ),
             # The list's default order.
             models.Index(name="alert_by_time", fields=["tenant", "first_seen", "id"]),
             # Typed search, and the entity and tag filters.
@@ -128,6 +144,10 @@ class Alert(TenantModel):
     @property
     def is_open(self) -> bool:
         return self.ended_at is None
+
+    @property
+    def is_suppressed(self) -> bool:
+        return self.suppressed_by_id is not None and not self.is_open and self.picked_up_at is None
 
     @property
     def is_snoozed(self) -> bool:

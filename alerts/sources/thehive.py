@@ -30,6 +30,9 @@ def parse(data: Data, context: Context) -> AlertRecord:
     for observable in as_dicts(data.get("observables")) + as_dicts(data.get("artifacts")):
         data_type = first_text(observable, "dataType").lower()
         found[KINDS.get(data_type, "other")] += _file_names(observable) if data_type == "file" else _values(observable)
+        found["hash"] += [
+            value for file in as_dicts(observable.get("attachment")) for value in as_texts(file.get("hashes"))
+        ]
     tags = as_texts(data.get("tags"))
     return AlertRecord(
         title=data["title"],
@@ -52,7 +55,7 @@ def _values(observable: Data) -> list[str]:
 
 
 def _file_names(observable: Data) -> list[str]:
-    """Inline files are `name;content type;base64`. In a multipart call, `attachment` only names the part."""
+    """Inline files are `name;content type;base64`. An `attachment` describes a file sent beside the alert."""
     inline = [value.partition(";")[0] for value in _values(observable)]
     return inline + [first_text(attachment, "name") for attachment in as_list(observable.get("attachment"))]
 

@@ -38,7 +38,7 @@ class Command(commands.Command):
                 kept = f" Before that: {receipt}." if receipt.received else ""
                 self.stderr.write(f"{name}: {error}{kept}")
             else:
-                refused += 0 < receipt.received == receipt.counts["rejected"]
+                refused += receipt.is_refused
                 self._report(name, receipt, as_json=options["json"])
         if refused:
             raise CommandError(f"{refused} of {len(files)} refused.")

@@ -1,0 +1,109 @@
+"""One body, from any route or an upload: read it, store it, and account for it under its source."""
+
+import io
+import json
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import IO, Any, cast
+
+from django.conf import settings
+from django.utils import timezone
+
+from alerts import sources
+from alerts.feeds import ledger
+from alerts.ingest import Receipt, ingest
+from alerts.models import Source
+from alerts.records import Outcome
+from soc.accounts.models import Tenant
+from soc.intake.decoding import CHUNK
+from soc.intake.errors import IntakeError, LimitExceeded
+from soc.intake.options import ReadOptions
+
+
+@dataclass
+class Delivery:
+    tenant: Tenant
+    source: Source | None
+    channel: str
+    options: Mapping[str, str] = field(default_factory=dict)
+    """The read options that the sender gave. The source's own fill the gaps."""
+    from_tool: bool = True
+
+    def batch(self, stream: IO[bytes], format: str = "") -> Receipt:
+        """Any number of records in any format."""
+        with self.keeping(stream) as body:
+            reading = read(body, self.source, format=format, options=self._read_options())
+            outcomes = list(reading)  # all of it first, so that a request past a limit stores nothing
+        return self.store(reading.format, outcomes)
+
+    def one(self, stream: IO[bytes], format: str, decode: Callable[[IO[bytes]], Any]) -> Receipt:
+        """Exactly one record, which is stored or else refused."""
+        with self.keeping(stream) as body:
+            record = sources.parse_one(format, decode(body), self._read_options())
+        return self.store(format, [record])
+
+    def store(self, format: str, outcomes: list[Outcome]) -> Receipt:
+        receipt = ingest(self.tenant, outcomes, Receipt(format))
+        if self.source:
+            rejected = ledger.rejected_records(outcomes, self.options, timezone.now())
+            ledger.write(self.source, self.channel, receipt, rejected, from_tool=self.from_tool)
+        return receipt
+
+    @contextmanager
+    def keeping(self, stream: IO[bytes]) -> Iterator[IO[bytes]]:
+        """If the body is refused as a whole, its source keeps it."""
+        if self.source is None:
+            yield stream
+            return
+        copying = _Copying(stream)
+        try:
+            yield cast(IO[bytes], copying)
+        except IntakeError as error:
+            whole = not isinstance(error, LimitExceeded) and copying.finish()
+            body = ledger.rejected_body(bytes(copying.copy), str(error), self.options, timezone.now(), whole=whole)
+            kept = [body] if copying.copy else []
+            ledger.write(self.source, self.channel, Receipt(""), kept, from_tool=self.from_tool, refusal=str(error))
+            raise
+
+    def _read_options(self) -> ReadOptions:
+        return ReadOptions(**{**(self.source.options if self.source else {}), **self.options})
+
+
+def read(stream: IO[bytes], source: Source | None, *, format: str = "", options: ReadOptions) -> sources.Reading:
+    """A named format wins over the source's mapping."""
+    return sources.read(
+        stream,
+        format=format,
+        mapping=_mapping(source) if source and source.mapping and not format else None,
+        options=options,
+        max_bytes=settings.SOC_MAX_ALERT_REQUEST_BYTES,
+        max_records=settings.SOC_MAX_ALERT_RECORDS,
+    )
+
+
+def _mapping(source: Source) -> dict[str, str]:
+    """Mapped alerts carry their source's name, so that those of two tools never merge."""
+    literal = json.dumps(source.name, ensure_ascii=False).replace("`", "\\u0060")
+    return {"connector_type": f"`{literal}`"} | source.mapping
+
+
+class _Copying(io.RawIOBase):
+    """Remembers the start of what passes through."""
+
+    def __init__(self, stream: IO[bytes]) -> None:
+        self.stream = stream
+        self.copy = bytearray()
+
+    def read(self, size: int = CHUNK) -> bytes:
+        chunk = self.stream.read(size)
+        if len(self.copy) <= ledger.LARGEST_KEPT_BODY:
+            self.copy += chunk
+        return chunk
+
+    def finish(self) -> bool:
+        """Read on, and say whether the copy is the whole body."""
+        while len(self.copy) <= ledger.LARGEST_KEPT_BODY:
+            if not self.read():
+                return True
+        return False

@@ -1,0 +1,134 @@
+"""What is kept of a source's deliveries: receipts, volume and rejected records, each within a bound."""
+
+import io
+from collections.abc import Iterable, Mapping
+from contextlib import nullcontext
+from datetime import datetime, timedelta
+from itertools import islice
+from typing import Any
+
+from django.conf import settings
+from django.db import transaction
+from django.utils import timezone
+
+from alerts.ingest import Receipt
+from alerts.ingest.receipt import COUNTS
+from alerts.models import RejectedRecord, Source, SourceHour
+from alerts.records import Outcome, Rejected
+from soc.accounts.models import TenantQuerySet
+from soc.core import sql
+from soc.core.ids import uuid7
+from soc.intake.decoding import open_text
+from soc.intake.errors import IntakeError
+from soc.intake.framing import EXCERPT
+from soc.intake.values import as_text
+
+KEPT_RECEIPTS = 50
+KEPT_REJECTED = 1000
+KEPT_REJECTED_BYTES = 32 * 1024 * 1024
+LARGEST_KEPT_BODY = 4 * 1024 * 1024
+SHOWN_CHARACTERS = 2000
+VOLUME_DAYS = 30
+
+# After intake has committed. Like admission it does not wait for the disk, unless rejected records go with it.
+WRITE_SQL = f"""
+    WITH source AS (
+        UPDATE alerts_source SET receipts_written = receipts_written + 1,
+            last_delivery_at = greatest(last_delivery_at, %(alive)s::timestamptz)
+        WHERE id = %(source)s RETURNING id, tenant_id, mod(receipts_written, {KEPT_RECEIPTS}) AS slot
+    ), volume AS (
+        INSERT INTO alerts_sourcehour AS kept (id, tenant_id, source_id, hour, records)
+        SELECT %(id)s, tenant_id, id, %(hour)s, %(records)s FROM source
+        ON CONFLICT (source_id, hour) DO UPDATE SET records = kept.records + excluded.records
+    )
+    INSERT INTO alerts_sourcereceipt (id, tenant_id, source_id, slot, received_at, channel, format, counts, problem)
+    SELECT %(id)s, tenant_id, id, slot, %(now)s, %(channel)s, %(format)s, %(counts)s::jsonb, %(problem)s FROM source
+    ON CONFLICT (source_id, slot) DO UPDATE SET (received_at, channel, format, counts, problem) =
+        (excluded.received_at, excluded.channel, excluded.format, excluded.counts, excluded.problem)
+    RETURNING CASE WHEN %(hurry)s THEN set_config('synchronous_commit', 'off', true) END
+"""
+TRIM_SQL = """
+    DELETE FROM alerts_rejectedrecord WHERE id IN (
+        SELECT id FROM (
+            SELECT id, count(*) OVER newer AS place, sum(size) OVER newer AS bytes FROM alerts_rejectedrecord
+            WHERE source_id = %s WINDOW newer AS (ORDER BY id DESC)
+        ) AS ranked WHERE place > %s OR bytes > %s
+    )
+"""
+
+
+def write(
+    source: Source,
+    channel: str,
+    receipt: Receipt,
+    rejected: list[RejectedRecord],
+    *,
+    from_tool: bool,
+    refusal: str = "",
+) -> None:
+    """Only what the tool itself sent, and was accepted, shows that it is alive."""
+    now = timezone.now()
+    messages = receipt.errors or receipt.warnings
+    params = {
+        "id": uuid7(),
+        "source": source.pk,
+        "now": now,
+        "alive": now if from_tool and not refusal and not receipt.is_refused else None,
+        "hour": now.replace(minute=0, second=0, microsecond=0),
+        "records": receipt.received,
+        "channel": channel,
+        "format": receipt.format,
+        "counts": sql.as_json({name: receipt.counts[name] for name in COUNTS if receipt.counts[name]}),
+        "problem": as_text(refusal or (messages[0]["message"] if messages else ""), SHOWN_CHARACTERS),
+        "hurry": not rejected,
+    }
+    with transaction.atomic() if rejected else nullcontext():
+        if sql.fetch(WRITE_SQL, params) and rejected:  # the source may just have been deleted
+            for record in rejected:
+                record.tenant_id, record.source_id = source.tenant_id, source.pk
+            RejectedRecord.objects.bulk_create(rejected)
+            sql.execute(TRIM_SQL, [source.pk, KEPT_REJECTED, KEPT_REJECTED_BYTES])
+
+
+def rejected_records(outcomes: Iterable[Outcome], options: Mapping[str, str], at: datetime) -> list[RejectedRecord]:
+    options = {name: value for name, value in options.items() if name != "encoding"}  # they are decoded already
+    found = (outcome for outcome in outcomes if isinstance(outcome, Rejected))
+    return [
+        # The reader hands over only the start of a record that is too large or too broken to take whole.
+        rejected_body(each.raw.encode(errors="replace"), each.message, options, at, whole=len(each.raw) != EXCERPT)
+        for each in islice(found, KEPT_REJECTED)
+    ]
+
+
+def rejected_body(body: bytes, reason: str, options: Mapping[str, Any], at: datetime, *, whole: bool) -> RejectedRecord:
+    content = body if whole and body else None
+    return RejectedRecord(
+        received_at=at,
+        reason=as_text(reason, SHOWN_CHARACTERS),
+        excerpt=as_text(text_of(body, SHOWN_CHARACTERS + 1), SHOWN_CHARACTERS),
+        content=content,
+        size=len(content or b""),
+        options=dict(options),
+    )
+
+
+def text_of(body: bytes, limit: int) -> str:
+    try:
+        return open_text(io.BytesIO(body), max_bytes=None).read(limit)
+    except IntakeError:
+        return body[:limit].decode(errors="replace")
+
+
+def kept(source: Source) -> TenantQuerySet[RejectedRecord]:
+    """Newest first. The time limit holds whether or not a worker has pruned."""
+    records = RejectedRecord.objects.for_tenant(source.tenant_id).filter(source=source)
+    return records.filter(received_at__gte=oldest_kept()).defer("content").order_by("-id")
+
+
+def oldest_kept() -> datetime:
+    return timezone.now() - timedelta(days=settings.SOC_REJECTED_RECORD_DAYS)
+
+
+def prune() -> None:
+    RejectedRecord.objects.across_tenants().filter(received_at__lt=oldest_kept()).delete()
+    SourceHour.objects.across_tenants().filter(hour__lt=timezone.now() - timedelta(days=VOLUME_DAYS)).delete()

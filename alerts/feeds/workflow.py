@@ -1,0 +1,101 @@
+"""Every change that an admin makes to a source, with its activity row."""
+
+from typing import Any
+
+from django.db import IntegrityError, transaction
+from django.utils import timezone
+
+from alerts.feeds import ledger
+from alerts.models import Source
+from alerts.sources.mapping import validate_mapping
+from soc.accounts.capabilities import Capability
+from soc.accounts.models import Membership
+from soc.activity import log
+from soc.administration.workflow import create_token, revoke_token
+from soc.core.errors import Invalid
+from soc.intake.options import ReadOptions
+
+
+@transaction.atomic
+def create(*, actor: Membership, **fields: Any) -> tuple[Source, str]:
+    """Returns the source and its token's secret, which is not stored."""
+    actor.require(Capability.TENANT_ADMIN)
+    source = Source(tenant=actor.tenant, **fields)
+    secret = _issue_token(source, actor)
+    _save(source)
+    log.record(source, "configuration_added", f"Added the source {source}", actor=actor, after=fields)
+    return source, secret
+
+
+@transaction.atomic
+def edit(key: object, *, actor: Membership, **changes: Any) -> Source:
+    """Set any of `name`, `tool`, `expected_minutes`, `requests_per_minute`, `options`, `mapping` and `is_paused`."""
+    source = _lock(key, actor)
+    before = {name: getattr(source, name) for name, value in changes.items() if getattr(source, name) != value}
+    if not before:
+        return source
+    after = {name: changes[name] for name in before}
+    for name, value in after.items():
+        setattr(source, name, value)
+    if after.keys() & {"expected_minutes", "is_paused"}:
+        source.watched_since = timezone.now()
+    _save(source)
+    action = f"Changed the {', '.join(name.replace('_', ' ') for name in after)} of"
+    if after.keys() == {"is_paused"}:
+        action = "Paused" if source.is_paused else "Resumed"
+    log.record(
+        source, "configuration_changed", f"{action} the source {source}", actor=actor, before=before, after=after
+    )
+    return source
+
+
+@transaction.atomic
+def rotate_token(key: object, *, actor: Membership) -> tuple[Source, str]:
+    """The old token stops at once. The new one is the actor's."""
+    source = _lock(key, actor)
+    if source.token:
+        revoke_token(source.token, actor=actor)
+    secret = _issue_token(source, actor)
+    source.save(update_fields=["token"])
+    log.record(source, "configuration_changed", f"Replaced the token of the source {source}", actor=actor)
+    return source, secret
+
+
+@transaction.atomic
+def discard_rejected(key: object, *, actor: Membership) -> int:
+    source = _lock(key, actor)
+    count, _ = ledger.kept(source).delete()
+    if count:
+        log.record(source, "records_discarded", f"Discarded {count:,} rejected from the source {source}", actor=actor)
+    return count
+
+
+@transaction.atomic
+def delete(key: object, *, actor: Membership) -> None:
+    """Its alerts stay."""
+    source = _lock(key, actor)
+    if source.token:
+        revoke_token(source.token, actor=actor)
+    log.record(source, "configuration_removed", f"Deleted the source {source}", actor=actor)
+    source.delete()
+
+
+def _lock(key: object, actor: Membership) -> Source:
+    actor.require(Capability.TENANT_ADMIN)
+    return Source.objects.for_tenant(actor.tenant).select_for_update().find(key)
+
+
+def _issue_token(source: Source, actor: Membership) -> str:
+    source.token, secret = create_token(actor, name=f"Source: {source}", intake_only=True, actor=actor)
+    return secret
+
+
+def _save(source: Source) -> None:
+    ReadOptions(**source.options)
+    if source.mapping:
+        validate_mapping(source.mapping)
+    try:
+        with transaction.atomic():
+            source.save()
+    except IntegrityError:
+        raise Invalid("name", f'A source named "{source}" exists already.') from None

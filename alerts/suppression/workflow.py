@@ -1,0 +1,96 @@
+"""Making and ending suppression rules."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+from django.db import transaction
+from django.utils import timezone
+
+from alerts import workflow
+from alerts.models import SuppressionRule
+from alerts.records import MAX_ITEMS
+from alerts.states import Status
+from alerts.suppression.figures import closable
+from soc.accounts.capabilities import Capability
+from soc.accounts.models import Membership
+from soc.activity import log
+from soc.core.errors import Conflict, Forbidden, Invalid
+from soc.intake.values import as_ip, as_line
+from soc.operations import runs
+from soc.operations.models import OperationRun
+
+LONGEST = timedelta(days=366)
+CLOSED_PER_STEP = 100
+
+
+@dataclass(frozen=True)
+class Created:
+    rule: SuppressionRule
+    closed: int
+    operation: OperationRun | None
+    """Closes the rest, when there were too many for one request."""
+
+
+def draft(*, source: str = "", rule: str = "", entities: Iterable[str] = (), actor: Membership) -> SuppressionRule:
+    """An unsaved rule, with its conditions spelled as intake spells records."""
+    values = {text.casefold(): text for value in entities if (text := as_ip(value) or as_line(value))}
+    source, rule = as_line(source), as_line(rule)
+    if not (source or rule or values):
+        raise Invalid("conditions", "Give a source, a rule or an entity. A rule with none would hide every alert.")
+    if len(values) > MAX_ITEMS:
+        raise Invalid("entities", f"Give at most {MAX_ITEMS}.")
+    return SuppressionRule(
+        tenant=actor.tenant, source=source, rule=rule, entities=list(values.values()), created_by=actor.user
+    )
+
+
+@transaction.atomic
+def create(
+    rule: SuppressionRule, *, reason: str, expires_at: datetime, close_open: bool = False, actor: Membership
+) -> Created:
+    actor.require(Capability.ALERTS_SUPPRESS)
+    if not reason.strip():
+        raise Invalid("reason", "Say why these alerts need no attention.")
+    if not timedelta(0) < expires_at - timezone.now() <= LONGEST:
+        raise Invalid("expires_at", "Give a time in the future, within a year.")
+    rule.reason, rule.expires_at = reason.strip(), expires_at
+    rule.save(force_insert=True)
+    log.record(rule, "suppression_added", f"Suppressed: {rule}", actor=actor, after=expires_at, reason=rule.reason)
+    closed, operation = _close_some(rule, actor) if close_open else 0, None
+    if closed == CLOSED_PER_STEP and (left := closable(rule).count()):
+        title, params = "Closing suppressed alerts", {"rule": str(rule.pk)}
+        operation = runs.start(actor.tenant, "close_suppressed", title, initiator=actor, params=params, total=left)
+    return Created(rule, closed, operation)
+
+
+@transaction.atomic
+def end(key: object, *, actor: Membership) -> SuppressionRule:
+    actor.require(Capability.ALERTS_SUPPRESS)
+    rule = SuppressionRule.objects.for_tenant(actor.tenant).select_for_update(no_key=True).find(key)
+    if not rule.is_active:
+        raise Conflict("The rule has ended already.")
+    planned, rule.expires_at = rule.expires_at, timezone.now()
+    rule.save(update_fields=["expires_at"])
+    log.record(rule, "suppression_ended", f"Ended early: {rule}", actor=actor, before=planned, after=rule.expires_at)
+    return rule
+
+
+@runs.kind("close_suppressed")
+def _close_the_rest(run: OperationRun) -> bool:
+    if run.initiator is None:
+        raise Forbidden("The member who made the rule was removed.")
+    rule = SuppressionRule.objects.for_tenant(run.tenant_id).find(run.params["rule"])
+    closed = _close_some(rule, run.initiator) if rule.is_active else 0
+    run.done += closed
+    run.summary = f"Closed {run.done:,} more alerts."
+    return closed == 0
+
+
+def _close_some(rule: SuppressionRule, actor: Membership) -> int:
+    # Locked in id order, as intake locks them.
+    locked = closable(rule).order_by("pk").select_for_update(no_key=True)
+    ids = list(locked.values_list("pk", flat=True)[:CLOSED_PER_STEP])
+    for alert_id in ids:
+        workflow.set_status(alert_id, Status.CLOSED.value, reason=f"Suppressed: {rule.reason}", actor=actor)
+    return len(ids)

@@ -1,0 +1,51 @@
+"""TheHive's real clients, against a live server."""
+
+import hashlib
+
+import pytest
+from thehive4py import TheHiveApi
+from thehive4py.errors import TheHiveError
+from thehive4py.types.alert import OutputAlert
+from thehive4py.types.user import OutputUser
+
+from alerts.feeds import workflow
+from alerts.models import Alert
+
+SENT = {"type": "mail", "source": "gateway", "sourceRef": "m-1", "title": "Phishing", "description": "Reported"}
+
+
+@pytest.fixture
+def secret(live_server, boss):
+    return workflow.create(name="Feeder", tool="thehive", actor=boss)[1]
+
+
+@pytest.fixture
+def hive(live_server, secret):
+    client = TheHiveApi(url=live_server.url, apikey=secret)
+    client.session.trust_env = False
+    with client.session:
+        yield client
+
+
+def test_thehive4py_checks_its_key_delivers_retries_and_reads_back(hive, tenant):
+    assert hive.user.get_current().keys() >= OutputUser.__required_keys__
+    assert hive.custom_field.list() == []
+    alert = SENT | {"severity": 3, "observables": [{"dataType": "ip", "data": "192.0.2.1"}] * 2}
+    made = hive.alert.create(alert)
+    assert made.keys() >= OutputAlert.__required_keys__
+    assert (made["severityLabel"], made["observableCount"], made["stage"]) == ("HIGH", 1, "New")
+    assert hive.alert.create(alert) == hive.alert.get(made["_id"]) == made
+    assert Alert.objects.for_tenant(tenant).get().ip == "192.0.2.1"
+    with pytest.raises(TheHiveError, match="BadRequest - title is required"):
+        hive.alert.create(SENT | {"title": ""})
+
+
+@pytest.mark.filterwarnings("ignore::ResourceWarning")  # the client leaves its files open
+def test_thehive4py_attaches_a_file_that_is_kept_as_name_and_hash(hive, tenant, tmp_path):
+    content = bytes(range(256)) * 12_000
+    (path := tmp_path / "invoice.pdf").write_bytes(content)
+    alert = SENT | {"observables": [{"dataType": "file", "attachment": "first"}]}
+    assert len({hive.alert.create(alert, attachment_map={"first": str(path)})["_id"] for _ in range(2)}) == 1
+    stored = Alert.objects.for_tenant(tenant).get()
+    assert {each["value"] for each in stored.entities} == {"invoice.pdf", hashlib.sha256(content).hexdigest()}
+    assert stored.times_seen == 1

@@ -1,5 +1,7 @@
 import itertools
+from urllib.parse import urlencode
 
+import orjson
 from django.utils import timezone
 
 from findings.models import Finding
@@ -46,3 +48,12 @@ def make_findings(tenant, count, *, scope="shop", now=None, stored=None, **field
 
 def make_finding(tenant, **fields):
     return make_findings(tenant, 1, **fields)[0]
+
+
+def native(*titles, severity="high", **envelope):
+    """A report's bytes."""
+    return orjson.dumps({"findings": [{"title": title, "severity": severity} for title in titles]} | envelope)
+
+
+def send(api, body, **query):
+    return api.post(f"/api/v1/findings/imports?{urlencode({'scope': 'shop'} | query)}", body, content_type="text/plain")

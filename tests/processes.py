@@ -103,7 +103,7 @@ class Installation:
     def connect(self, name="soc"):
         return psycopg.connect(host=str(self.postgres.socket_folder), user="postgres", dbname=name, autocommit=True)
 
-    def stop(self):
+    def stop_processes(self):
         for process in self.processes:
             process.terminate()
         for process in self.processes:
@@ -111,6 +111,9 @@ class Installation:
                 process.wait(40)
             except subprocess.TimeoutExpired:
                 process.kill()
+
+    def stop(self):
+        self.stop_processes()
         if self.postgres.pid():
             with self.postgres.in_use():  # as its last user, this stops a server that a killed process left behind
                 pass

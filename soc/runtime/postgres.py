@@ -49,6 +49,13 @@ def binary(name: str) -> Path:
     return Path(package.origin).resolve().parent / "pginstall18" / "bin" / name
 
 
+def as_owner() -> dict[str, Any]:
+    """Arguments for `subprocess` that run a program as the database's owner."""
+    if os.geteuid() != 0:
+        return {}
+    return {"user": SYSTEM_USER, "group": pwd.getpwnam(SYSTEM_USER).pw_gid, "extra_groups": []}
+
+
 class EmbeddedPostgres:
     def __init__(self, data_dir: Path) -> None:
         self.data_dir = data_dir
@@ -179,11 +186,8 @@ class EmbeddedPostgres:
         self._run("pg_ctl", action, "-D", str(self.cluster), "-w", "-t", str(START_SECONDS), *arguments)
 
     def _run(self, name: str, *arguments: str) -> None:
-        identity: dict[str, Any] = {}
-        if os.geteuid() == 0:
-            identity = {"user": SYSTEM_USER, "group": pwd.getpwnam(SYSTEM_USER).pw_gid, "extra_groups": []}
         result = subprocess.run(
-            [binary(name), *arguments], capture_output=True, text=True, cwd="/", start_new_session=True, **identity
+            [binary(name), *arguments], capture_output=True, text=True, cwd="/", start_new_session=True, **as_owner()
         )
         if result.returncode:
             reason = result.stderr.strip().partition("\n")[0]

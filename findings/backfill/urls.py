@@ -1,3 +1,8 @@
-from django.urls import URLPattern
+from django.urls import path
 
-urlpatterns: list[URLPattern] = []
+from findings.backfill import views
+
+urlpatterns = [
+    path("findings/backfill", views.backfill, name="backfill"),
+    path("findings/backfill/start", views.start, name="backfill-start"),
+]

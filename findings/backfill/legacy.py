@@ -63,11 +63,7 @@ def read(stream: IO[bytes], options: ReadOptions) -> Iterator[LegacyRecord]:
     options = settle_date_order((fields[name] for _, fields, _ in rows for name in TIMES), options)
     for place, fields, problem in rows:
         try:
-            yield (
-                LegacyRecord(place, error=problem)
-                if problem
-                else LegacyRecord(place, fields["id"], _parse(fields, options))
-            )
+            yield LegacyRecord(place, fields["id"], None if problem else _parse(fields, options), problem)
         except (Invalid, IntakeError) as error:
             yield LegacyRecord(place, error=str(error))
 

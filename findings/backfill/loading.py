@@ -62,7 +62,8 @@ def load(tenant: Tenant, records: Iterable[LegacyRecord]) -> LoadReceipt:
 
 
 def _row(tenant: Tenant, pk: UUID, reference: str, record: LegacyRecord, users: dict[str, UUID]) -> dict[str, Any]:
-    row = dict(record.columns or {}, id=pk, tenant_id=tenant.pk, reference=reference, fingerprint=f"legacy:{pk}")
+    row: dict[str, Any] = {"id": pk, "tenant_id": tenant.pk, "reference": reference, "fingerprint": f"legacy:{pk}"}
+    row |= record.columns or {}
     times = [row[name] for name in ("updated_at", "acknowledged_at", "resolved_at") if row[name]]
     row["created_at"] = row["created_at"] or min(times, default=timezone.now())
     row["updated_at"] = max(row["updated_at"] or row["created_at"], row["created_at"])

@@ -5,6 +5,7 @@ A finding that is done no longer matches `PENDING`. So there is no position to k
 
 from collections import Counter, defaultdict
 from typing import Any
+from uuid import UUID
 
 from django.db.models import Q, QuerySet
 from django.urls import reverse
@@ -63,7 +64,7 @@ def step(run: OperationRun) -> bool:
     return not scopes
 
 
-def _lock_batch(tenant: Tenant, scope_key: str) -> tuple[list[Finding], set[Any]]:
+def _lock_batch(tenant: Tenant, scope_key: str) -> tuple[list[Finding], set[UUID]]:
     """Some pending findings with every possible duplicate of them, and the ids of those that are pending."""
     in_scope = Finding.objects.for_tenant(tenant).filter(scope_key=scope_key)
     batch = dict(in_scope.filter(PENDING).values_list("pk", "subject_external_id")[:BATCH])
@@ -74,7 +75,7 @@ def _lock_batch(tenant: Tenant, scope_key: str) -> tuple[list[Finding], set[Any]
     return locked, set(in_scope.filter(PENDING, pk__in=ids).values_list("pk", flat=True))
 
 
-def _backfill(run: OperationRun, findings: list[Finding], todo: set[Any]) -> Counter[str]:
+def _backfill(run: OperationRun, findings: list[Finding], todo: set[UUID]) -> Counter[str]:
     now, policy = timezone.now(), sla.policy(run.tenant)
     started_at = run.started_at or now
     before = {finding.pk: _values(finding) for finding in findings}
@@ -83,7 +84,7 @@ def _backfill(run: OperationRun, findings: list[Finding], todo: set[Any]) -> Cou
         rules.fill_lifecycle(finding, started_at)
         if key := rules.key_of(finding):
             groups[key].append(finding)
-    duplicate_of = {}
+    duplicate_of: dict[UUID, Finding] = {}
     for key, group in groups.items():
         canonical = rules.consolidate(key, group, now)
         duplicate_of |= {finding.pk: canonical for finding in group if finding is not canonical}

@@ -50,7 +50,8 @@ def consolidate(key: str, group: list[Finding], now: datetime) -> Finding:
         if duplicate is not canonical:
             duplicate.status, duplicate.resolved_reason = Status.RESOLVED, CONSOLIDATED_DUPLICATE
             duplicate.resolved_at = duplicate.resolved_at or now
-            duplicate.closed_at = duplicate.closed_by = duplicate.expires_at = duplicate.resolved_by_run = None
+            duplicate.closed_at = duplicate.expires_at = None
+            duplicate.closed_by_id = duplicate.resolved_by_run_id = None
             duplicate.closed_reason = duplicate.resolved_from = ""
             duplicate.recurrence_key, duplicate.fingerprint = None, f"legacy:{duplicate.pk}"
     return canonical

@@ -80,7 +80,7 @@ def _walk_lists(before: list[Any], after: list[Any], path: Path) -> Iterator[Row
 
 def _walk_item(before: Any, after: Any, path: Path, label: str) -> Iterator[Row]:
     if (before is None or after is None) and as_dict((before or after).get("target")):
-        yield _row(path, *([_assignment(side)] if side else [] for side in (before, after)))
+        yield _row(path, [_assignment(before)] if before else [], [_assignment(after)] if after else [])
     else:
         yield from _walk(before, after, (*path, label) if label else path)
 

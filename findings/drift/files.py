@@ -41,7 +41,7 @@ def in_folder(folder: Path) -> Iterator[File]:
         folders[:] = [name for name in folders if not name.startswith(".")]
         for path in (Path(parent, name) for name in names):
             if _is_wanted(name := path.relative_to(folder).as_posix()):
-                entries.append((name, partial(path.open, "rb")))
+                entries.append((name, partial(_open_file, path)))
     return _read_all(entries)
 
 
@@ -73,6 +73,12 @@ def in_uploads(uploads: Sequence[Any]) -> Iterator[File]:
 def _is_wanted(name: str) -> bool:
     parts = [part for part in PurePosixPath(name).parts if part != ".."]
     return name.lower().endswith(SUFFIXES) and not any(part.startswith((".", "__MACOSX")) for part in parts)
+
+
+def _open_file(path: Path) -> IO[bytes]:
+    if not path.is_file():  # opening a pipe would wait for ever
+        raise IntakeError("It is not a regular file, or it is a broken link.")
+    return path.open("rb")
 
 
 def _open_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> IO[bytes]:

@@ -23,7 +23,7 @@ def doubt(export: Export, accepted: list[Policy], latest: list[Policy]) -> Doubt
     lost = sum(policy.subject not in present for policy in expected)
     assigned = sum(bool(policy.assignments) for policy in expected if policy.subject in present)
     if export.errors:
-        more = f" So have {len(export.errors) - 1:,} more." if export.errors[1:] else ""
+        more = f" Files with problems: {len(export.errors):,}." if export.errors[1:] else ""
         return Doubt("{file} has a problem. {message}".format(**export.errors[0]) + more, lost)
     if latest and not export.policies:
         return Doubt("It has no policies.", lost)

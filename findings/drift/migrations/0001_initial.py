@@ -6,54 +6,77 @@ from django.db import migrations, models
 
 
 class Migration(migrations.Migration):
-
     initial = True
 
     dependencies = [
-        ('accounts', '0001_initial'),
+        ("accounts", "0001_initial"),
     ]
 
     operations = [
         migrations.CreateModel(
-            name='Baseline',
+            name="Baseline",
             fields=[
-                ('id', models.UUIDField(default=soc.core.ids.uuid7, editable=False, primary_key=True, serialize=False)),
-                ('name', models.CharField(max_length=100)),
-                ('policies', models.JSONField(default=list, editable=False)),
-                ('policy_count', models.IntegerField(default=0, editable=False, verbose_name='policies')),
-                ('updated_at', models.DateTimeField(auto_now=True, verbose_name='updated')),
-                ('workspace', models.ForeignKey(db_index=False, on_delete=django.db.models.deletion.PROTECT, related_name='+', to='accounts.workspace')),
+                ("id", models.UUIDField(default=soc.core.ids.uuid7, editable=False, primary_key=True, serialize=False)),
+                ("name", models.CharField(max_length=100)),
+                ("policies", models.JSONField(default=list, editable=False)),
+                ("policy_count", models.IntegerField(default=0, editable=False, verbose_name="policies")),
+                ("updated_at", models.DateTimeField(auto_now=True, verbose_name="updated")),
+                (
+                    "workspace",
+                    models.ForeignKey(
+                        db_index=False,
+                        on_delete=django.db.models.deletion.PROTECT,
+                        related_name="+",
+                        to="accounts.workspace",
+                    ),
+                ),
             ],
         ),
         migrations.CreateModel(
-            name='DriftScope',
+            name="DriftScope",
             fields=[
-                ('id', models.UUIDField(default=soc.core.ids.uuid7, editable=False, primary_key=True, serialize=False)),
-                ('key', models.CharField(max_length=200)),
-                ('accepted', models.JSONField(default=list)),
-                ('accepted_at', models.DateTimeField(help_text='Empty while the first export is held.', null=True)),
-                ('latest', models.JSONField(default=list, help_text='The last export that was not held.')),
-                ('latest_at', models.DateTimeField(null=True)),
-                ('policy_count', models.IntegerField(default=0)),
-                ('change_count', models.IntegerField(default=0)),
-                ('version', models.CharField(blank=True, help_text='Names the changes from accepted to latest.', max_length=32)),
-                ('held', models.JSONField(default=list)),
-                ('held_at', models.DateTimeField(null=True)),
-                ('held_reason', models.TextField(blank=True)),
-                ('held_errors', models.JSONField(default=list)),
-                ('baseline', models.ForeignKey(null=True, on_delete=django.db.models.deletion.PROTECT, related_name='+', to='drift.baseline')),
-                ('tenant', models.ForeignKey(db_index=False, on_delete=django.db.models.deletion.PROTECT, related_name='+', to='accounts.tenant')),
+                ("id", models.UUIDField(default=soc.core.ids.uuid7, editable=False, primary_key=True, serialize=False)),
+                ("key", models.CharField(max_length=200)),
+                ("accepted", models.JSONField(default=list)),
+                ("accepted_at", models.DateTimeField(help_text="Empty while the first export is held.", null=True)),
+                ("latest", models.JSONField(default=list, help_text="The last export that was not held.")),
+                ("latest_at", models.DateTimeField(null=True)),
+                ("policy_count", models.IntegerField(default=0)),
+                ("change_count", models.IntegerField(default=0)),
+                (
+                    "version",
+                    models.CharField(blank=True, help_text="Names the changes from accepted to latest.", max_length=32),
+                ),
+                ("held", models.JSONField(default=list)),
+                ("held_at", models.DateTimeField(null=True)),
+                ("held_reason", models.TextField(blank=True)),
+                ("held_errors", models.JSONField(default=list)),
+                (
+                    "baseline",
+                    models.ForeignKey(
+                        null=True, on_delete=django.db.models.deletion.PROTECT, related_name="+", to="drift.baseline"
+                    ),
+                ),
+                (
+                    "tenant",
+                    models.ForeignKey(
+                        db_index=False,
+                        on_delete=django.db.models.deletion.PROTECT,
+                        related_name="+",
+                        to="accounts.tenant",
+                    ),
+                ),
             ],
             options={
-                'verbose_name': 'drift scope',
+                "verbose_name": "drift scope",
             },
         ),
         migrations.AddConstraint(
-            model_name='baseline',
-            constraint=models.UniqueConstraint(fields=('workspace', 'name'), name='baseline_name'),
+            model_name="baseline",
+            constraint=models.UniqueConstraint(fields=("workspace", "name"), name="baseline_name"),
         ),
         migrations.AddConstraint(
-            model_name='driftscope',
-            constraint=models.UniqueConstraint(fields=('tenant', 'key'), name='drift_scope_key'),
+            model_name="driftscope",
+            constraint=models.UniqueConstraint(fields=("tenant", "key"), name="drift_scope_key"),
         ),
     ]

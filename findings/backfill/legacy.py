@@ -114,8 +114,11 @@ def _parse(fields: dict[str, str], options: ReadOptions) -> dict[str, Any]:
             raise Invalid(name, str(error)) from None
     if status != Status.RESOLVED:
         columns |= {"resolved_at": None, "resolved_reason": ""}
-    if fields["finding_type"].lower() == FindingType.DRIFT:
+    named_type = fields["finding_type"].lower()
+    if named_type == FindingType.DRIFT or (fields["change_type"] and not named_type):
         columns |= _drift(fields, columns)
+    elif fields["change_type"]:
+        raise Invalid("finding_type", f"A finding with a change_type must be drift, not {named_type[:40]!r}.")
     if not columns["title"]:
         raise Invalid("title", "A finding that is not drift needs a title.")
     return columns

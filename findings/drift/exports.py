@@ -88,7 +88,7 @@ class _Reader:
             raise IntakeError(file.problem)
         text = read_text(io.BytesIO(file.data), max_bytes=settings.SOC_MAX_REPORT_BYTES, options=self.options)
         documents = _load_yaml(text) if file.name.lower().endswith((".yaml", ".yml")) else load_json(text)
-        if documents in ([], [None]):
+        if documents in ([], [None], [{}], [""]):
             raise IntakeError("It is empty.")
         items = list(self._unwrap(documents, file.name))
         self.count += len(items)

@@ -1,6 +1,7 @@
 """A policy as it is compared and stored: without volatile fields, order or secrets."""
 
 import re
+import unicodedata
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -45,6 +46,8 @@ def is_policy(document: dict[str, Any]) -> bool:
     marks = (TYPE, "id", "settings", "platforms", "technologies", "roleScopeTagIds", "assignments")
     if as_line(document.get("displayName")):
         return True
+    if "microsoft.graph." in as_line(document.get(TYPE)) and "target" not in document:
+        return True  # tenant-wide settings have no name, and go by their type
     return bool(as_line(document.get("name"))) and any(mark in document for mark in marks)
 
 
@@ -53,9 +56,10 @@ def normalise(document: dict[str, Any], masker: Masker) -> Policy:
     body = _sorted({key: masker.mask(value, key) for key, value in body.items()})
     if body.get("description") == "":
         del body["description"]
+    name = as_line(document.get("displayName"), 400) or as_line(document.get("name"), 400)
     return Policy(
         type=_type_of(document),
-        name=as_line(document.get("displayName"), 400) or as_line(document.get("name"), 400),
+        name=_storable(name) or _type_of(document),
         id=as_line(document.get("id"), 200).lower(),
         assignments=as_list(body.pop("assignments", None)),
         scope_tags=sorted({str(tag) for tag in as_list(body.pop("roleScopeTagIds", None))}),
@@ -99,7 +103,7 @@ def _tidy(value: Any, parent: str = "") -> Any:
 
 
 def _storable(text: str) -> str:
-    return text.replace("\0", "␀").encode(errors="backslashreplace").decode()
+    return unicodedata.normalize("NFC", text.replace("\0", "␀").encode(errors="backslashreplace").decode())
 
 
 def _sorted(value: Any, *, ordered: bool = False) -> Any:

@@ -53,6 +53,7 @@ def test_loading_again_changes_nothing_even_after_the_backfill(tenant, outsider)
         (old("b", title=""), "title"),
         (old("b", created_at="03/04/2025"), "--date-order"),
         (old_drift("b", subject_external_id=""), "subject_external_id"),
+        (old_drift("b", finding_type="drfit"), "must be drift"),
         (old_drift("b", change_type="moved"), "'policy_snapshot:moved'"),
     ],
 )

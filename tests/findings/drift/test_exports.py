@@ -61,6 +61,14 @@ def test_assignments_in_a_file_of_their_own_join_their_policy():
     assert rows([policy()], after) == [("Assignments", [], ["Included group staff"])]
 
 
+def test_settings_without_a_name_go_by_their_type():
+    assert names(read({"@odata.type": "#microsoft.graph.deviceManagementSettings"})) == ["deviceManagementSettings"]
+
+
+def test_accents_are_the_same_however_they_are_stored():
+    assert compare([policy("Ger\u00e4te")], [policy("Gera\u0308te")]) == []
+
+
 def test_a_policy_that_was_saved_twice_counts_once():
     assert names(read([policy(id="a"), policy(id="a")])) == ["Compliance"]
 
@@ -70,6 +78,7 @@ def test_a_policy_that_was_saved_twice_counts_once():
     [
         ("b.json", '{"displayName": "B", "x', "cut short"),
         ("b.json", "", "empty"),
+        ("b.json", "{}", "empty"),
         ("b.json", {"error": {"code": "TooManyRequests"}}, "error from Graph"),
         ("b.json", {"value": [policy("B")], "@odata.nextLink": "x"}, "last page"),
         ("b.json", [policy("B"), {"state": "enabled"}], "1 of its 2 items"),

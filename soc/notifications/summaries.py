@@ -56,4 +56,6 @@ def _summarise(tenant_id: UUID, ids: list[UUID]) -> Event:
 
 def _listed(recent: list[Event], count: int) -> str:
     rest = count - sum(event.count for event in recent)
-    return text.listed([event.title for event in recent], len(recent) + rest)
+    # The title of an event about one thing is "What happened: its name", and the summary's own title says what.
+    names = [event.title.split(": ", 1)[-1] if event.count == 1 else event.title for event in recent]
+    return text.listed(names, len(recent) + rest)

@@ -56,6 +56,8 @@ def test_a_bulk_assignment_is_summarised(analyst, teammate):
     assign_in_bulk(120, analyst, teammate)
     release_held()
     assert notices(teammate)[BURST:] == [f"{120 - BURST} alerts were assigned to you"]
+    lines = events(teammate.tenant, Kind.ALERT_ASSIGNED)[-1].body.splitlines()
+    assert ([line[:4] for line in lines[:5]], lines[5:]) == (["ALT-"] * 5, [f"and {115 - BURST} more"])
 
 
 def test_malicious_is_news_once_and_to_the_others(alert, analyst, teammate):

@@ -103,6 +103,20 @@ def test_teams_gets_no_mention_and_only_our_link(tenant, https):
     assert r"\*x\*" in text
 
 
+@pytest.mark.parametrize(
+    "host",
+    [
+        "prod-1.westus.logic.azure.com:443",
+        "a1.b2.environment.api.powerplatform.com:443/powerautomate/automations/direct",
+    ],
+)
+def test_the_url_that_teams_hands_out_is_read_as_it_is(host):
+    url = (
+        f"https://{host}/workflows/abc123/triggers/manual/paths/invoke?api-version=1&sp=%2Ftriggers&sv=1.0&sig=made-up"
+    )
+    assert chat._service(url).signature == "made-up"
+
+
 @pytest.mark.parametrize("text", ["@everyone", "a@here", "<users/all>", "<@U1>", "[a](b)", "https://bad.example"])
 def test_what_a_chat_service_acts_on_is_broken_up_invisibly(text):
     assert chat.inert(text) != text == chat.inert(text).replace("\u200b", "")

@@ -45,6 +45,20 @@ def test_a_critical_batch_is_one_notice_in_a_few_queries(tenant, analyst, alert,
     assert notices(analyst) == ["2,000 new critical alerts"]
 
 
+def test_intake_announces_a_rise_to_critical_but_not_a_repeat(tenant, analyst, api):
+    for number, severity in enumerate(("high", "critical", "critical")):
+        api.post("/api/v1/alerts", {"title": "Beacon", "severity": severity, "external_id": "1", "host": f"h{number}"})
+    assert notices(analyst) == [f"New critical alert: {Alert.objects.for_tenant(tenant).get()}"]
+
+
+@pytest.mark.django_db(transaction=True)
+def test_a_flood_on_many_connections_is_counted_in_full(tenant, analyst):
+    together(*[lambda: [make_alert(tenant, severity="critical") for _ in range(5)]] * 6)
+    release_held()
+    *singles, summary = notices(analyst)
+    assert summary == f"{30 - len(singles)} new critical alerts"
+
+
 def test_only_being_given_an_alert_by_someone_else_is_news(alert, analyst, teammate):
     workflow.claim(alert.pk, actor=analyst)
     for user_id in (None, analyst.user_id, teammate.user_id, teammate.user_id):

@@ -91,7 +91,7 @@ class Queue:
     """One member's queue at one instant."""
 
     tenant_id: UUID
-    user_id: UUID
+    user_id: UUID | None
     period: str
     now: datetime
 

@@ -1,6 +1,7 @@
 from django.urls import include, path, register_converter
 from django.views.generic import RedirectView
 
+from soc.overview.metrics import metrics
 from soc.runtime import health
 from soc.web.admin import site
 from soc.web.api import openapi
@@ -16,6 +17,7 @@ urlpatterns = [
     path("healthz", health.ready, name="healthz"),
     path("readyz", health.ready, name="readyz"),
     path("livez", health.alive, name="livez"),
+    path("metrics", metrics, name="metrics"),
     path("accounts/", include("soc.sign_on.urls")),
     path("admin/", site.urls),
     path("", include("soc.administration.urls")),

@@ -1,6 +1,7 @@
 import os
 import re
 import time
+from datetime import datetime
 from uuid import UUID
 
 REFERENCE = re.compile(r"[A-Z]{3}-[0-9]{4}-[0-9]{6,}", re.IGNORECASE | re.ASCII)
@@ -12,6 +13,11 @@ def uuid7() -> UUID:
     global _last_tick
     _last_tick = tick = max(_last_tick + 1, time.time_ns() * 4096 // 1_000_000)  # in 4096ths of a millisecond
     return UUID(int=(tick >> 12) << 80 | 7 << 76 | (tick & 4095) << 64 | 1 << 63 | int.from_bytes(os.urandom(8)) >> 2)
+
+
+def first_uuid7_at(moment: datetime) -> UUID:
+    """A lower bound for the ids made since then."""
+    return UUID(int=int(moment.timestamp() * 1000) << 80)
 
 
 def as_uuid(value: object) -> UUID | None:

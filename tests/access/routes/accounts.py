@@ -17,7 +17,7 @@ def build(world):
 
 
 CASES = [
-    *reads("home", "healthz", "readyz", "livez", public=True),
+    *reads("home", "healthz", "readyz", "livez", "metrics", public=True),
     *reads("profile", "api-me", "api-docs", "api-schema"),
     Case("profile", "POST", data={"time_zone": "UTC"}, viewer=302),
     *posts("token-create", data={"name": "Mine", "kind": "api"}, viewer=200),

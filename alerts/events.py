@@ -13,6 +13,7 @@ from django.urls import reverse
 from alerts import sla
 from alerts.models import Alert
 from soc.accounts.models import Membership, Tenant
+from soc.core.ids import first_uuid7_at
 from soc.core.severity import RANK, Severity
 from soc.notifications import text
 from soc.notifications.evaluation import evaluator, newly_true
@@ -67,7 +68,7 @@ def evaluate_deadlines(tenant: Tenant, last: Watermark, now: datetime) -> None:
     if last.evaluated_at and last.horizon:
         # Two index ranges instead of every open alert. Those before the horizon were all late last time, unless they
         # have arrived since, and ids are in order of arrival.
-        arrived = UUID(int=int((last.evaluated_at - COMMIT_LAG).timestamp() * 1000) << 80)
+        arrived = first_uuid7_at(last.evaluated_at - COMMIT_LAG)
         alerts = alerts.filter(Q(first_seen__gte=min(last.horizon, now - longest)) | Q(pk__gte=arrived))
     last.horizon = now - longest
     news = []

@@ -35,7 +35,8 @@ ASSETS_DIR = PACKAGE_DIR if (PACKAGE_DIR / "templates").is_dir() else PACKAGE_DI
 
 DEBUG = switch("SOC_DEBUG")
 SOC_DATA_DIR = datadir.locate()
-SECRET_KEY = env.str("SOC_SECRET_KEY", "") or datadir.secret_key(SOC_DATA_DIR)
+SOC_GENERATED_SECRET = not env.str("SOC_SECRET_KEY", "")
+SECRET_KEY = datadir.secret_key(SOC_DATA_DIR) if SOC_GENERATED_SECRET else env.str("SOC_SECRET_KEY")
 
 # Where people reach the product
 

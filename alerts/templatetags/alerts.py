@@ -1,3 +1,5 @@
+from datetime import datetime
+
 from django import template
 
 from alerts.queue import Queue
@@ -9,6 +11,12 @@ register = template.Library()
 @register.inclusion_tag("alerts/badge.html")
 def queue_badge(member: Membership) -> dict[str, int]:
     return {"mine": Queue.of(member).count_mine()}
+
+
+@register.filter
+def epoch_ms(moment: datetime) -> str:
+    """For the countdown's script."""
+    return f"{moment.timestamp() * 1000:.3f}"
 
 
 @register.filter

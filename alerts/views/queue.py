@@ -132,11 +132,11 @@ def _context(request: MemberRequest) -> dict[str, Any]:
             {"bucket": bucket, "label": label, "rows": html, "shown": any("all" in names for _, names in rows)}
         )
     context = {"owner": owner, "period": period, "counts": counts, "tabs": tabs, "groups": groups}
-    return context | {"generated_at": f"{current.now.timestamp() * 1000:.3f}", "may_write": may_write}
+    return context | {"now": current.now, "may_write": may_write}
 
 
 @lru_cache(maxsize=8192)
 def _row(row: queue.Row, tabs: str, may_write: bool) -> SafeString:
     """A row's markup depends on these arguments alone, so the cache cannot go stale. The browser adds the countdown."""
-    context = {"row": row, "tabs": tabs, "may_write": may_write, "due": f"{row.due.timestamp() * 1000:.0f}"}
+    context = {"row": row, "tabs": tabs, "may_write": may_write}
     return render_to_string("alerts/queue_row.html", context)

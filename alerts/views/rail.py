@@ -4,6 +4,7 @@ from django.contrib import messages
 from django.http import HttpResponse
 from django.shortcuts import render
 from django.urls import reverse
+from django.utils import timezone
 
 from alerts import context, forms, listing, queue, sla, workflow
 from alerts.models import Alert, Occurrence
@@ -113,6 +114,7 @@ def _show(request: MemberRequest, key: object) -> HttpResponse:
         "alert": alert,
         "in_panel": _in_panel(request),
         "may_write": may_write,
+        "now": timezone.now(),
         "due": due,
         "resolve_due": alert.first_seen + target.resolve,
         "transitions": TRANSITIONS[alert.status],

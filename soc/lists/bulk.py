@@ -82,7 +82,7 @@ def submit(draft: OperationRun, params: dict[str, Any]) -> OperationRun:
         if not unsent.update(state=State.QUEUED, title=title, params=draft.params | params):
             raise Conflict("This selection has been used already. Select again.")
         if draft.total <= STEP_ITEMS:
-            return runs.execute(draft.pk)
+            return runs.execute(draft.pk, notify=False)
         runs.enqueue(draft)
     draft.refresh_from_db()
     return draft

@@ -8,10 +8,7 @@ from soc.operations.models import OperationRun, State
 
 
 def ended(run: OperationRun) -> None:
-    from soc.lists import bulk  # it imports the runner, which imports this
-
-    answered_in_request = run.kind == bulk.KIND and run.total <= bulk.STEP_ITEMS
-    if run.initiator is None or answered_in_request:
+    if run.initiator is None:
         return
     failed = run.state == State.FAILED
     emit(

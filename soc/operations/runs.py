@@ -72,8 +72,13 @@ def open_upload(run: OperationRun) -> IO[bytes]:
     return file
 
 
-def execute(run_id: UUID | str, *, on_progress: Callable[[OperationRun], None] | None = None) -> OperationRun:
-    """Run the remaining steps. It is safe to call for a run that is finished, or that another process is running."""
+def execute(
+    run_id: UUID | str, *, notify: bool = True, on_progress: Callable[[OperationRun], None] | None = None
+) -> OperationRun:
+    """Run the remaining steps. It is safe to call for a run that is finished, or that another process is running.
+
+    Without `notify`, the initiator gets no notice of its end, because they are waiting for the answer.
+    """
     runs = OperationRun.objects.across_tenants().filter(pk=run_id)
     runs.filter(state=State.QUEUED).update(state=State.RUNNING, started_at=timezone.now())
     runs.filter(state=State.RUNNING).update(attempts=F("attempts") + 1)
@@ -83,6 +88,8 @@ def execute(run_id: UUID | str, *, on_progress: Callable[[OperationRun], None] |
             if run.state not in ACTIVE:
                 return run
             run = _advance(run)
+            if notify and not run.is_active:
+                notices.ended(run)
         if on_progress:
             on_progress(run)
 
@@ -106,6 +113,5 @@ def _advance(run: OperationRun) -> OperationRun:
     if not run.is_active:
         run.finished_at = timezone.now()
         run.chunks.all().delete()
-        notices.ended(run)
     run.save()
     return run

@@ -13,13 +13,14 @@ from zipfile import ZIP_DEFLATED, BadZipFile, ZipFile
 
 import orjson
 import psycopg
+from django.conf import settings
 from django.db import DatabaseError, connection, transaction
 from django.db.migrations.executor import MigrationExecutor
 from django.utils import timezone
 
 from soc.core import sql
 from soc.core.errors import Conflict, Refused, first_line
-from soc.runtime import database
+from soc.runtime import database, datadir
 
 FORMAT = 1
 MANIFEST = "manifest.json"
@@ -77,6 +78,8 @@ def restore(path: Path, *, overwrite: bool) -> dict[str, int]:
                 raise Conflict("This database holds data. Use an empty one, or pass --overwrite to replace all of it.")
             _match_schema({(app, name) for app, name in manifest["migrations"]})
             _load(archive, manifest["tables"])
+        if settings.SOC_GENERATED_SECRET and "secret_key" in manifest:
+            datadir.replace_secret_key(settings.SOC_DATA_DIR, manifest["secret_key"])
     except OSError as error:
         raise Refused(f"Cannot read {path}: {error.strerror}.") from error
     except (BadZipFile, KeyError, EOFError, zlib.error, orjson.JSONDecodeError) as error:
@@ -116,6 +119,8 @@ def _write(archive: ZipFile) -> dict[str, int]:
                     member.write(row)
             tables[table] = {"columns": columns, "rows": cursor.rowcount}
     manifest = {"format": FORMAT, "created_at": timezone.now(), "migrations": sorted(_applied()), "tables": tables}
+    if settings.SOC_GENERATED_SECRET:  # drift keeps secrets as digests under this key
+        manifest["secret_key"] = settings.SECRET_KEY
     archive.writestr(MANIFEST, orjson.dumps(manifest))
     return {name: table["rows"] for name, table in tables.items()}
 

@@ -47,3 +47,11 @@ def secret_key(data_dir: Path) -> str:
         return path.read_text().strip()
     except OSError as error:
         raise StartupError(f"cannot read {path} ({error.strerror}); check SOC_DATA_DIR") from error
+
+
+def replace_secret_key(data_dir: Path, key: str) -> None:
+    with tempfile.NamedTemporaryFile("w", dir=data_dir, delete=False) as draft:
+        draft.write(key)
+        draft.flush()
+        os.fsync(draft.fileno())
+    Path(draft.name).replace(data_dir / "secret_key")

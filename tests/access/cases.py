@@ -24,6 +24,7 @@ class Case:
     outsider: int | None = None
     """What an outsider gets, unless that is the usual: 404 with `of`, otherwise an answer about their own tenant."""
     public: bool = False
+    query: dict | None = None
     args: tuple = ()
     """Path arguments after the id."""
 

@@ -68,7 +68,7 @@ def content_of(response):
 
 
 def ask(member, case, world):
-    path = reverse(case.route, args=[*([getattr(world, case.of).pk] if case.of else []), *case.args])
+    path = reverse(case.route, args=[*([getattr(world, case.of).pk] if case.of else []), *case.args], query=case.query)
     data = case.data(world) if callable(case.data) else case.data
     client = page_for(member) if member else Client()
     as_json = {"content_type": "application/json"} if path.startswith("/api/") and case.method != "GET" else {}

@@ -56,6 +56,7 @@ def test_a_backup_of_a_running_installation_restores_whole(tmp_path):
             target.run("restore", first)
             target.run("backup", second)
             assert contents(second) == contents(first)
+            assert len({(each.postgres.data_dir / "secret_key").read_text() for each in (source, target)}) == 1
             with target.connect() as database:
                 present = {
                     name for (name,) in database.execute("SELECT tablename FROM pg_tables WHERE schemaname = 'public'")

@@ -28,8 +28,7 @@ CASES = [
     *reads("drift-scope", of="drift_scope"),
     *posts("backfill-start"),
     *posts("drift-upload", data=upload),
-    # The walk sends no query string, so tests/findings/drift/test_entry_points.py asks as each visitor.
-    *posts("api-drift", data=policy(), public=True),
+    *posts("api-drift", data=policy(), query={"scope": "walked"}),
     *posts("drift-accept", of="drift_scope", data=lambda world: {"version": unaccepted(world.drift_scope)[0].version}),
     *posts("drift-accept-all", of="drift_scope", data=lambda world: {"version": world.drift_scope.version}),
     *posts("drift-confirm", "drift-discard", of="drift_scope", data=held),

@@ -108,6 +108,8 @@ class Report:
     """What had to be assumed, such as a severity for a word that is not on the scale."""
     time: datetime | None = None
     """When the scan ran; aware. None when the format does not say."""
+    time_is_floor: bool = False
+    """`time` is only its newest record's, so a later report looks older once that record is gone."""
     coverage: Coverage = Coverage.COMPLETE
     reason: str = ""
     """Why `coverage` is not complete, as a sentence for the user."""

@@ -1,12 +1,10 @@
 """What makes a finding searchable."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 from soc.core import search
-
-TEXTS = ("title", "rule", "component", "location", "asset", "scope_key", "tool", "subject_external_id")
-LISTS = ("cves", "cwes", "asset_aliases")
 
 
 def search_document(row: Mapping[str, Any]) -> str:
@@ -14,7 +12,23 @@ def search_document(row: Mapping[str, Any]) -> str:
 
     The description is left out: it is a rule's stock text, which would match everything and slow every import.
     """
-    words = [row.get(name) or "" for name in TEXTS] + [item for name in LISTS for item in row.get(name) or ()]
-    names = [row.get("asset"), *(row.get("asset_aliases") or ())]
+    get = row.get
+    # A report repeats each of these groups many times, and a tsvector literal may name a lexeme twice.
+    parts = (
+        _asset(get("scope_key"), get("tool"), get("asset"), *(get("asset_aliases") or ())),
+        _words(get("title"), get("rule"), *(get("cves") or ()), *(get("cwes") or ())),
+        _words(get("component"), get("location"), get("subject_external_id")),
+        search.document("", search.reference_lexemes(row["reference"])),
+    )
+    return " ".join(parts)
+
+
+@lru_cache(maxsize=8192)
+def _words(*texts: str | None) -> str:
+    return search.document(" ".join(filter(None, texts)))
+
+
+@lru_cache(maxsize=256)
+def _asset(scope_key: str | None, tool: str | None, *names: str | None) -> str:
     labels = [search.label("entity", name) for name in names if name]
-    return search.document(" ".join(words), [*labels, *search.reference_lexemes(row["reference"])])
+    return search.document(" ".join(filter(None, (scope_key, tool, *names))), labels)

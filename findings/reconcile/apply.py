@@ -71,9 +71,10 @@ def _count(run: ImportRun, plan: Plan, report: Report) -> None:
 def _write(run: ImportRun, plan: Plan, actor: Membership | None) -> None:
     writer = Writer(run, actor, run.created_at)
     absent = [known.id for known in plan.absent]
-    if not plan.outdated:
+    if run.state != RunState.OUTDATED:
         earlier = ImportRun.objects.for_tenant(run.tenant).filter(scope_key=run.scope_key, tools__overlap=run.tools)
         earlier.filter(state=RunState.HELD).update(state=RunState.SUPERSEDED, held_ids=[])
+    if not plan.outdated:
         writer.see(plan.seen)
         writer.reopen(plan.returned)
     if run.held:

@@ -84,6 +84,8 @@ def _covers(report: Report, known: Known) -> bool:
 
 def verdict(plan: Plan, report: Report, *, allow_mass_resolve: bool, hold: str) -> tuple[RunState, str]:
     """What becomes of the absent findings, and why."""
+    if plan.outdated and report.time_is_floor and plan.absent and report.coverage != Coverage.PARTIAL:
+        return RunState.HELD, "It is older than the last import, or else its most recently updated findings are gone."
     if plan.outdated:
         return RunState.OUTDATED, "A later scan of this scope is already imported, so nothing is resolved or reopened."
     if report.coverage == Coverage.PARTIAL:

@@ -25,6 +25,7 @@ def recognises(document: dict[str, Any]) -> bool:
 
 
 def parse(documents: Iterable[Any], out: Collector) -> None:
+    out.report.time_is_floor = True
     out.pick_time = max  # an export is no older than the last change in it
     more_pages = False
     for document in documents:

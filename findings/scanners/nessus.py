@@ -1,5 +1,6 @@
 """Tenable's .nessus (version 2) XML. The Policy block, which holds logins, is never read."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any, TextIO
@@ -17,6 +18,7 @@ from soc.intake.values import as_line
 LABEL = "Nessus XML"
 SYNTAX = "xml"
 SEVERITIES = {"1": "low", "2": "medium", "3": "high", "4": "critical"}
+INDENTATION = re.compile(r"\n[ \t]{8,}")  # of the XML, where someone has reformatted it
 NAME_TAGS = ("host-ip", "host-fqdn", "hostname", "netbios-name")
 
 
@@ -112,7 +114,7 @@ def _item(item: Element, out: Collector, host: str, aliases: list[str]) -> None:
         tool="nessus",
         title=title,
         severity=SEVERITIES.get(level) or level or fields["risk_factor"],
-        description=description,
+        description=INDENTATION.sub("\n", description),
         rule=plugin,
         cves=cves_in(lists["cve"]),
         cwes=cwe_numbers(lists["cwe"]) or cwes_in(lists["xref"]),

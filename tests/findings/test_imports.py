@@ -80,6 +80,14 @@ def test_refused_report_names_the_cause_and_changes_nothing(tenant, api, setting
     assert (deadlines(tenant), ImportRun.objects.for_tenant(tenant).count()) == (before, 1)
 
 
+def test_export_that_lost_its_newest_finding_is_held_rather_than_ignored(api):
+    old, recent = (reports.asff(Id=str(year), UpdatedAt=f"{year}-01-01T00:00:00Z") for year in (2020, 2021))
+    send(api, json.dumps([old, recent]))
+    receipt = send(api, json.dumps([old])).json()
+    assert (receipt["state"], receipt["held"], receipt["resolved"]) == ("held", 1, 0)
+    assert api.post(f"/api/v1/findings/imports/{receipt['id']}/confirm").json()["resolved"] == 1
+
+
 def test_report_may_come_as_a_form(api):
     data = {"file": SimpleUploadedFile("nightly.json", native("a"))}
     receipt = api.post("/api/v1/findings/imports?scope=shop", data, format="multipart").json()

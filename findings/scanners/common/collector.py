@@ -84,6 +84,8 @@ class Collector:
                 text = known.setdefault(text, text)
             if text:
                 fields[name] = text
+        if fields.get("asset") in (".", "./"):  # a scan of the current folder names nothing
+            del fields["asset"]
         if "title" not in fields:
             raise Unreadable("The record has no title.")
         word = as_line(severity, 40)

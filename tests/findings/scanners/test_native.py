@@ -63,3 +63,7 @@ def test_link_must_be_http():
 def test_report_with_no_readable_record_is_refused():
     with pytest.raises(IntakeError, match="no title"):
         read([{"severity": "low"}], format="native")
+
+
+def test_current_folder_is_no_asset():
+    assert only([{"title": "a", "severity": "low", "asset": "."}]).asset == ""

@@ -81,3 +81,8 @@ def test_cut_file_says_so():
 def test_deep_nesting_is_refused():
     with pytest.raises(LimitExceeded, match="SOC_MAX_NESTING"):
         read(nessus(policy="<a>" * 200 + "</a>" * 200))
+
+
+def test_indentation_of_reformatted_xml_is_not_part_of_the_description():
+    item = nessus_item(more=f"<description>One\n{' ' * 20}two\n  - three</description>")
+    assert only(nessus(nessus_host(item))).description == "One\ntwo\n  - three"

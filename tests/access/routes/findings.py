@@ -31,8 +31,7 @@ CASES = [
     *list_cases("findings", bulk=bulk),
     *posts("api-finding-bulk", data=bulk),
     *posts("finding-upload", data=upload),
-    # It needs a query string, which the walk cannot send. tests/findings/test_imports.py asks as each visitor.
-    *posts("api-import-list", data=REPORT, public=True),
+    *posts("api-import-list", data=REPORT, query={"scope": "new"}),
     *posts("finding-transition", "api-finding-transition", of="finding", data={"status": "triaged"}),
     *posts("finding-assignee", "finding-owner", of="finding", data=lambda world: {"user_id": world.user.pk}),
     *posts("finding-comment", "api-finding-comments", of="finding", data={"text": "A comment"}),

@@ -66,7 +66,11 @@ class MappingForm(forms.Form):
         for name, meaning in FIELDS.items():
             widget = forms.TextInput({"spellcheck": "false", "autocomplete": "off"})
             self.fields[name] = forms.CharField(
-                required=False, max_length=MAX_EXPRESSION, help_text=meaning, widget=widget
+                label={"ip": "IP address", "url": "Link"}.get(name),
+                required=False,
+                max_length=MAX_EXPRESSION,
+                help_text=meaning,
+                widget=widget,
             )
 
     def clean(self) -> dict[str, Any]:

@@ -91,7 +91,7 @@ def write(
 
 
 def rejected_records(outcomes: Iterable[Outcome], options: Mapping[str, str], at: datetime) -> list[RejectedRecord]:
-    options = {name: value for name, value in options.items() if name != "encoding"}  # they are decoded already
+    options = {**options, "encoding": "utf-8"}  # whatever the body's was
     found = (outcome for outcome in outcomes if isinstance(outcome, Rejected))
     return [
         # The reader hands over only the start of a record that is too large or too broken to take whole.

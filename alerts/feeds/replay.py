@@ -54,7 +54,7 @@ class _Attempt:
                 return
 
     def _read(self, record: RejectedRecord) -> list[Outcome]:
-        options = record.options | self.source.options  # the source's are what an admin can put right
+        options = self.source.options | record.options
         try:
             reading = delivery.read(io.BytesIO(record.content or b""), self.source, options=ReadOptions(**options))
             outcomes, format = list(reading), reading.format

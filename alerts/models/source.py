@@ -10,6 +10,7 @@ from soc.accounts.models import ApiToken, TenantModel
 
 READ_OPTIONS = ("encoding", "date_order", "timezone")
 RATE_WINDOW = timedelta(minutes=1)
+IDLE_AFTER = timedelta(days=1)
 
 
 class Source(TenantModel):
@@ -85,7 +86,10 @@ class Source(TenantModel):
             return "rate_limited"
         if self.is_quiet:
             return "quiet"
-        return "delivering" if self.last_delivery_at else "waiting"
+        if self.last_delivery_at is None:
+            return "waiting"
+        is_idle = not self.expected_minutes and timezone.now() - self.last_delivery_at > IDLE_AFTER
+        return "idle" if is_idle else "delivering"
 
 
 class SourceReceipt(TenantModel):

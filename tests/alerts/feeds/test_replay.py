@@ -36,6 +36,14 @@ def test_a_row_with_an_ambiguous_date_is_replayed_once_the_order_is_set(feed, bo
     assert feed.send(table).json()["duplicates"] == 1
 
 
+def test_a_record_from_a_legacy_code_page_is_not_decoded_twice(make_feed, boss, tenant):
+    feed = make_feed(options={"encoding": "cp1251"})
+    feed.send('[{"title": "Fine", "severity": "low"}, {"what": "Взлом"}]'.encode("cp1251"))
+    workflow.edit(feed.source.pk, mapping=MAPPING, actor=boss)
+    replay(feed.source.pk, actor=boss)
+    assert Alert.objects.for_tenant(tenant).latest("id").title == "Взлом"
+
+
 def test_a_record_that_fails_again_stays_once_with_its_new_reason(feed, boss):
     feed.send({"door": "hall"})
     workflow.edit(feed.source.pk, mapping=MAPPING, actor=boss)

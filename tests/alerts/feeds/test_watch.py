@@ -8,7 +8,7 @@ from alerts import tasks
 from alerts import workflow as alert_workflow
 from alerts.feeds import workflow
 from alerts.models import Alert
-from tests.support import together
+from tests.support import fresh, together
 
 
 @pytest.fixture
@@ -50,6 +50,12 @@ def test_paused_and_unwatched_sources_raise_nothing(after, make_feed, boss):
     workflow.edit(paused.pk, is_paused=False, actor=boss)
     assert after(9) == []
     assert len(after(2)) == 1
+
+
+def test_an_unwatched_source_is_shown_idle_after_a_day(after, feed):
+    feed.send()
+    after(25 * 60)
+    assert fresh(feed.source).state == "idle"
 
 
 @pytest.mark.django_db(transaction=True)

@@ -1,8 +1,10 @@
 """TheHive's real clients, against a live server."""
 
 import hashlib
+import json
 
 import pytest
+import requests
 from thehive4py import TheHiveApi
 from thehive4py.errors import TheHiveError
 from thehive4py.types.alert import OutputAlert
@@ -12,6 +14,27 @@ from alerts.feeds import workflow
 from alerts.models import Alert
 
 SENT = {"type": "mail", "source": "gateway", "sourceRef": "m-1", "title": "Phishing", "description": "Reported"}
+
+# What the hivealerter of ElastAlert 2.19.0 posted for two matches, with the description shortened.
+ELASTALERT = {
+    "artifacts": [
+        {"data": "192.0.2.7", "dataType": "ip", "message": None, "tags": [], "tlp": 2},
+        {"data": "bastion-1", "dataType": "hostname", "message": None, "tags": [], "tlp": 2},
+    ]
+    * 2,
+    "customFields": {"attempts": {"integer": 12, "order": 0}},
+    "date": 1797728603000,
+    "description": "Repeated sign-in failures\n\n@timestamp: 2026-01-05T10:00:00Z\ncount: 12\nhost: bastion-1\n",
+    "follow": True,
+    "severity": 3,
+    "source": "elastalert",
+    "sourceRef": "d6bfe134-54b8-482b-a245-af7b8f6ce668",
+    "status": "New",
+    "tags": ["bastion-1", "T1110"],
+    "title": "Repeated sign-in failures",
+    "tlp": 2,
+    "type": "external",
+}
 
 
 @pytest.fixture
@@ -49,3 +72,12 @@ def test_thehive4py_attaches_a_file_that_is_kept_as_name_and_hash(hive, tenant, 
     stored = Alert.objects.for_tenant(tenant).get()
     assert {each["value"] for each in stored.entities} == {"invoice.pdf", hashlib.sha256(content).hexdigest()}
     assert stored.times_seen == 1
+
+
+def test_elastalerts_request_makes_one_alert(live_server, secret, tenant):
+    headers = {"Content-Type": "application/json", "Authorization": f"Bearer {secret}"}
+    body, direct = json.dumps(ELASTALERT, indent=4, sort_keys=True), {"http": ""}
+    answers = [requests.post(f"{live_server}/api/alert", body, headers=headers, proxies=direct) for _ in range(2)]
+    alert = Alert.objects.for_tenant(tenant).get()
+    assert [(answer.status_code, answer.json()["id"]) for answer in answers] == [(201, str(alert.pk))] * 2
+    assert (alert.severity, alert.host, alert.ip, alert.techniques) == ("high", "bastion-1", "192.0.2.7", ["T1110"])

@@ -1,6 +1,8 @@
 import json
 
 import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
 
 from alerts import workflow
 from alerts.models import Alert
@@ -82,3 +84,28 @@ def test_an_intake_token_reads_back_only_thehive_alerts_and_no_notes(feeder, ana
     assert [feeder.get(f"/api/v1/alert/{key}").json()["type"] for key in others] == ["NotFoundError"] * 3
     elsewhere = ("alerts", f"alerts/{alert.pk}", "suppressions", "me")
     assert {feeder.get(f"/api/v1/{path}").status_code for path in elsewhere} == {403}
+
+
+VALUES = st.recursive(
+    st.sampled_from([None, True, -1, 3, 10**30, 1e300, "", "file", "a\0", "\ud800", "0001-01-01"]),
+    lambda inner: (
+        st.lists(inner, max_size=2)
+        | st.dictionaries(st.sampled_from(["dataType", "data", "attachment", "name", "hashes"]), inner, max_size=3)
+    ),
+    max_leaves=5,
+)
+FIELDS = st.sampled_from([*SENT, "severity", "tlp", "pap", "tags", "observables", "artifacts", "externalLink"])
+
+
+@settings(derandomize=True, max_examples=60, deadline=None, suppress_health_check=list(HealthCheck))
+@given(changes=st.dictionaries(FIELDS, VALUES, min_size=1, max_size=3), multipart=st.booleans())
+def test_any_values_are_stored_and_readable_or_else_refused(feeder, changes, multipart):
+    text = json.dumps(SENT | changes)
+    if multipart:
+        answer = feeder.post("/api/v1/alert", {"_json": text}, format="multipart")
+    else:
+        answer = feeder.generic("POST", "/api/alert", text, "application/json")
+    if answer.status_code == 201:
+        assert feeder.get(f"/api/v1/alert/{answer.json()['_id']}").status_code == 200
+    else:
+        assert (answer.status_code, answer.json()["type"]) == (400, "BadRequest")

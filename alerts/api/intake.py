@@ -39,7 +39,9 @@ class Ingest(MemberView, APIView):
         source, asked = admit(request), read_options(request.query_params)
         options = {name: value for name in READ_OPTIONS if (value := getattr(asked, name))}
         delivery = Delivery(self.member.tenant, source, request.path_info, options)
-        receipt = delivery.batch(body_stream(request), request.query_params.get("format", ""))
+        length = str(request.META.get("CONTENT_LENGTH"))
+        size = int(length) if length.isdecimal() else 0
+        receipt = delivery.batch(body_stream(request), request.query_params.get("format", ""), size=size)
         if receipt.is_refused:
             raise Refused(f"No record could be read. The first: {receipt.errors[0]['message']}", **receipt.as_dict())
         return Response(receipt.as_dict())

@@ -17,8 +17,11 @@ from alerts.models import Source
 from alerts.records import Outcome
 from soc.accounts.models import Tenant
 from soc.intake.decoding import CHUNK
-from soc.intake.errors import IntakeError, LimitExceeded
+from soc.intake.errors import IntakeError, LimitExceeded, too_large
 from soc.intake.options import ReadOptions
+
+DRAINED_REQUESTS = 4
+"""How many times the limit of a request is read, and dropped, after a refusal."""
 
 
 @dataclass
@@ -30,9 +33,12 @@ class Delivery:
     """The read options that the sender gave. The source's own fill the gaps."""
     from_tool: bool = True
 
-    def batch(self, stream: IO[bytes], format: str = "") -> Receipt:
-        """Any number of records in any format."""
+    def batch(self, stream: IO[bytes], format: str = "", *, size: int = 0) -> Receipt:
+        """Any number of records in any format. A `size` that is known to be past the limit spares the parsing."""
         with self.keeping(stream) as body:
+            if size > settings.SOC_MAX_ALERT_REQUEST_BYTES:
+                body.read(CHUNK)  # for the source to show
+                raise too_large("The input", settings.SOC_MAX_ALERT_REQUEST_BYTES)
             reading = read(body, self.source, format=format, options=self._read_options())
             outcomes = list(reading)  # all of it first, so that a request past a limit stores nothing
         return self.store(reading.format, outcomes)
@@ -53,17 +59,15 @@ class Delivery:
     @contextmanager
     def keeping(self, stream: IO[bytes]) -> Iterator[IO[bytes]]:
         """If the body is refused as a whole, its source keeps it."""
-        if self.source is None:
-            yield stream
-            return
         copying = _Copying(stream)
         try:
             yield cast(IO[bytes], copying)
         except IntakeError as error:
-            whole = not isinstance(error, LimitExceeded) and copying.finish()
-            body = ledger.rejected_body(bytes(copying.copy), str(error), self.options, timezone.now(), whole=whole)
-            kept = [body] if copying.copy else []
-            ledger.write(self.source, self.channel, Receipt(""), kept, from_tool=self.from_tool, refusal=str(error))
+            whole = copying.finish() and not isinstance(error, LimitExceeded)
+            if self.source:
+                reason, body = str(error), bytes(copying.copy)
+                kept = [ledger.rejected_body(body, reason, self.options, timezone.now(), whole=whole)] if body else []
+                ledger.write(self.source, self.channel, Receipt(""), kept, from_tool=self.from_tool, refusal=reason)
             raise
 
     def _read_options(self) -> ReadOptions:
@@ -102,8 +106,11 @@ class _Copying(io.RawIOBase):
         return chunk
 
     def finish(self) -> bool:
-        """Read on, and say whether the copy is the whole body."""
-        while len(self.copy) <= ledger.LARGEST_KEPT_BODY:
-            if not self.read():
-                return True
-        return False
+        """Read on, within reason, and say whether the copy is the whole body.
+
+        A sender that is cut off while it writes sees a broken connection instead of the reason, and tries again.
+        """
+        left = DRAINED_REQUESTS * settings.SOC_MAX_ALERT_REQUEST_BYTES
+        while left > 0 and (chunk := self.read()):
+            left -= len(chunk)
+        return left > 0 and len(self.copy) <= ledger.LARGEST_KEPT_BODY

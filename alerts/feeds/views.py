@@ -17,7 +17,7 @@ from alerts.models import Source, SourceHour
 from soc.accounts.capabilities import Capability
 from soc.accounts.models import TenantQuerySet
 from soc.activity import log
-from soc.intake.errors import IntakeError, too_large
+from soc.intake.errors import IntakeError
 from soc.web.pages import MemberRequest, cleaned, page
 from soc.web.responses import go_to, toast
 
@@ -90,10 +90,8 @@ def upload(request: MemberRequest, id: str = "") -> HttpResponse:
     channel = f"Upload by {request.member}"
     result: dict[str, Any] = {"heading": data["file"].name}
     try:
-        if data["file"].size > settings.SOC_MAX_ALERT_REQUEST_BYTES:
-            raise too_large("The file", settings.SOC_MAX_ALERT_REQUEST_BYTES)
         delivery = Delivery(request.member.tenant, source, channel, data["options"], from_tool=False)
-        result["receipt"] = delivery.batch(data["file"], data["format"])
+        result["receipt"] = delivery.batch(data["file"], data["format"], size=data["file"].size)
     except IntakeError as error:
         result["refusal"] = str(error)
     return _show(request, id, result=result) if id else render(request, "feeds/result.html", {"result": result})

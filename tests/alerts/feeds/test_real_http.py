@@ -68,7 +68,7 @@ def test_chunked_and_gzipped_bodies_are_read(soc):
 @pytest.mark.parametrize(
     ("body", "limit"),
     [
-        (lambda: lines(b"x" * 10_000, 425), "SOC_MAX_ALERT_REQUEST_BYTES"),
+        (lambda: lines(b"x" * 10_000, 1500), "SOC_MAX_ALERT_REQUEST_BYTES"),
         (lambda: chunked(lines(b"x" * 10_000, 425), MB), "SOC_MAX_ALERT_REQUEST_BYTES"),
         (lambda: lines(b"Many", 501), "SOC_MAX_ALERT_RECORDS"),
         (lambda: lines(b"x" * MB, 1), "SOC_MAX_RECORD_BYTES"),

@@ -12,6 +12,7 @@ from alerts.ingest import rows
 from alerts.ingest.keys import Keys, keys_of
 from alerts.ingest.receipt import Receipt
 from alerts.ingest.rows import Row
+from alerts.ingest.statements import LOAD_SQL, LOADED, LOCK_SQL, LOOKUP_SQL, MERGED, SUPPRESSED_LOOKUP_SQL, UPDATE_SQL
 from alerts.models import Alert, Occurrence
 from alerts.records import AlertRecord
 from alerts.states import ENDED, Status
@@ -23,59 +24,6 @@ from soc.core.ids import uuid7
 
 RETRY_WINDOW = timedelta(hours=1)
 """A record with no time and no id looks the same whenever it happens. This long after its alert ended, it is new."""
-
-# Two transactions with a key in common take turns, so that neither misses the other's new alert. Keys share 256 locks
-# per tenant, taken in order, which bounds the lock table and rules out deadlock.
-LOCK_SQL = "SELECT count(pg_advisory_xact_lock(hashtext(%s), slot)) FROM unnest(%s::int[]) AS slot"
-
-# For each key, the alert that had it last; for a merge key, an open one if there is one.
-LOOKUP_SQL = """
-    SELECT 'digest', digest, alert_id FROM alerts_occurrence WHERE tenant_id = %(tenant)s AND digest = ANY(%(digest)s)
-    UNION ALL
-    SELECT 'identity', key, alert_id FROM unnest(%(identity)s::uuid[]) AS key, LATERAL (
-        SELECT alert_id FROM alerts_occurrence WHERE identity = key AND tenant_id = %(tenant)s ORDER BY id DESC LIMIT 1
-    ) AS latest
-    UNION ALL
-    SELECT 'merge', key, id FROM unnest(%(merge)s::uuid[]) AS key, LATERAL (
-        SELECT id FROM alerts_alert WHERE merge_key = key AND tenant_id = %(tenant)s
-        ORDER BY ended_at DESC NULLS FIRST, id DESC LIMIT 1
-    ) AS latest
-"""
-# Added only when a record matches a rule, since planning it costs more than running it.
-SUPPRESSED_LOOKUP_SQL = """
-    UNION ALL
-    SELECT 'suppression', key, id FROM unnest(%(suppression)s::uuid[]) AS key, LATERAL (
-        SELECT id FROM alerts_alert WHERE suppression_key = key AND tenant_id = %(tenant)s
-        ORDER BY ended_at DESC NULLS FIRST, id DESC LIMIT 1
-    ) AS latest
-"""
-MERGED = (
-    *("times_seen", "last_seen", "severity", "source_severity", "priority", "entities", *summary.ANCHOR_KINDS),
-    *("times_suppressed", "ended_at"),
-)
-SEARCHED = (
-    "reference",
-    "title",
-    "description",
-    "rule",
-    "external_id",
-    "category",
-    "connector_type",
-    "tags",
-    "techniques",
-)
-LOADED = ("id", "picked_up_at", "suppressed_by_id", *MERGED, *SEARCHED)
-# Locked, so that nobody closes an alert between the decision to merge into it and the merge.
-LOAD_SQL = f"""
-    SELECT {", ".join(f"a.{name}" for name in LOADED)} FROM alerts_alert a
-    WHERE tenant_id = %s AND id = ANY(%s) ORDER BY id FOR NO KEY UPDATE
-"""
-UPDATE_SQL = f"""
-    UPDATE alerts_alert a SET {", ".join(f'"{name}" = new.{name}' for name in MERGED)},
-        search = coalesce(new.search, a.search), updated_at = %s,
-        snoozed_until = CASE WHEN new.severity = a.severity THEN a.snoozed_until END
-    FROM json_populate_recordset(NULL::alerts_alert, %s) AS new WHERE a.id = new.id AND a.tenant_id = %s
-"""
 
 
 def _continues(record: AlertRecord, alert: Row) -> bool:

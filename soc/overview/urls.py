@@ -1,3 +1,16 @@
-from django.urls import URLPattern
+from django.urls import path
 
-urlpatterns: list[URLPattern] = []
+from soc.overview import api
+from soc.overview.views import assets, handover, reports, search
+
+urlpatterns = [
+    path("api/v1/reports", api.Reports.as_view(), name="api-reports"),
+    path("reports", reports.report_page, name="reports"),
+    path("reports/export", reports.export, name="reports-export"),
+    path("handover", handover.handover_page, name="handover"),
+    path("handover/alerts", handover.hand_over, name="hand-over"),
+    path("search", search.search_page, name="search"),
+    path("assets/<path:name>", assets.asset_page, name="asset"),
+    path("alerts/<key:id>/exposure", assets.exposure, name="alert-exposure"),
+    path("findings/<key:id>/alerts", assets.recent_alerts, name="finding-recent-alerts"),
+]

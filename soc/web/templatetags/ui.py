@@ -97,7 +97,14 @@ def in_words(event: Any) -> str:
 
 @register.filter
 def pivot_url(entity: dict[str, str]) -> str:
-    return reverse("alerts", query={"entity": entity["value"]})
+    """An asset's page or, for a hash, a file or the like, the alerts that have it."""
+    name = entity["value"]
+    if entity["kind"] not in ("host", "user", "asset", "ip"):
+        return reverse("alerts", query={"entity": name})
+    # Browsers and proxies rewrite a path with `..`, `//` or a trailing slash, so such a name goes in the query.
+    if {"", ".", ".."} & set(name.split("/")) or not name.isprintable():
+        return reverse("asset", args=["-"], query={"name": name})
+    return reverse("asset", args=[name])
 
 
 @register.filter

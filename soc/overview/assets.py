@@ -1,0 +1,119 @@
+"""Alerts and findings joined by the name of a host, user, address or cloud resource, in any letter case."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from django.db import models
+from django.db.models import F, Q
+from django.utils import timezone
+
+from alerts.listing import ALERTS
+from alerts.models import Alert
+from alerts.states import ENDED
+from alerts.summary import ANCHOR_KINDS
+from findings import sla
+from findings.listing import FINDINGS
+from findings.models import Finding
+from investigations.listing import INVESTIGATIONS
+from soc.accounts.models import Membership
+from soc.core import search
+from soc.core.severity import worst
+from soc.overview.excerpts import Excerpt, select
+from soc.overview.links import Count, Link
+from soc.web.templatetags.ui import pivot_url
+
+ROWS = 10
+RECENT_ALERTS = 5
+EXPOSED_ENTITIES = 8
+NOUNS = {"host": "host", "user": "user", "asset": "resource", "ip": "address"}
+
+
+def url(name: str) -> str:
+    return pivot_url({"kind": "asset", "value": name})
+
+
+def on_any(names: Iterable[str]) -> models.Func:
+    return search.labelled(search.label("entity", name) for name in names)
+
+
+def names_of(row: Alert | Finding) -> list[tuple[str, str]]:
+    """The kind and name of each asset that it concerns. A finding does not say the kind."""
+    if isinstance(row, Finding):
+        return [("", name) for name in (row.asset, *row.asset_aliases) if name]
+    return [(entity["kind"], entity["value"]) for entity in row.entities if entity["kind"] in ANCHOR_KINDS]
+
+
+def profile(member: Membership, name: str) -> dict[str, Any]:
+    """Everything on one asset's page."""
+    lists = {
+        "open_alerts": select(ALERTS, member, entity=name, status="open").first(ROWS, "assigned_to"),
+        "past_alerts": select(ALERTS, member, entity=name, status=",".join(ENDED), suppressed=False).first(ROWS),
+        "open_findings": select(FINDINGS, member, entity=name, status="open").first(ROWS, "assignee"),
+        "accepted": select(FINDINGS, member, entity=name, status="risk_accepted").first(ROWS),
+    }
+    overdue = select(FINDINGS, member, entity=name, status="open", due_until=timezone.now()).counted()
+    suppressed = select(ALERTS, member, entity=name, suppressed=True).counted()
+    linked = ALERTS.rows(member).filter(on_any([name]), investigation__isnull=False).values("investigation")
+    investigations = INVESTIGATIONS.rows(member).filter(pk__in=linked).select_related("owner")
+    # Open ones first, then the latest to close.
+    found = list(investigations.order_by(F("closed_at").desc(nulls_first=True), "-created_at")[: ROWS + 1])
+
+    rows = [row for excerpt in lists.values() for row in excerpt.rows]
+    named = [pair for row in rows for pair in names_of(row)]
+    kind, spelling = next((pair for pair in named if pair[1].casefold() == name.casefold()), ("", name))
+    aliases = {other.casefold(): other for of, other in named if not of and other.casefold() != name.casefold()}
+    return lists | {
+        "name": spelling,
+        "kind": NOUNS.get(kind, "asset"),
+        "aliases": sorted(aliases.values())[:ROWS],
+        "overdue": overdue,
+        "suppressed": suppressed,
+        "investigations": Excerpt(found[:ROWS], len(found), url=""),
+        "is_known": bool(rows or suppressed.count),
+    }
+
+
+@dataclass(frozen=True)
+class Exposure:
+    """The most pressing thing to say of one asset's open findings."""
+
+    noun: str
+    name: str
+    severity: str
+    is_overdue: bool
+    pressing: Count
+    open: Count
+
+
+def exposures(alert: Alert, member: Membership) -> list[Exposure]:
+    now = timezone.now()
+    distinct = {name.casefold(): (kind, name) for kind, name in reversed(names_of(alert))}
+    entities = sorted(distinct.values(), key=lambda pair: ANCHOR_KINDS.index(pair[0]))[:EXPOSED_ENTITIES]
+    if not entities:
+        return []
+    counts = {}
+    for place, (_, name) in enumerate(entities):
+        counts[f"open{place}"] = models.Count("severity", filter=Q(on_any([name])))
+        counts[f"overdue{place}"] = models.Count("severity", filter=Q(on_any([name])) & sla.overdue(now))
+    findings = FINDINGS.rows(member).filter(sla.IS_OPEN, on_any(name for _, name in entities))
+    rows = list(findings.values("severity").annotate(**counts))
+    said = []
+    for place, (kind, name) in enumerate(entities):
+        is_open, overdue = (
+            {row["severity"]: row[column] for row in rows if row[column]} for column in (f"open{place}", f"overdue{place}")
+        )
+        if is_open:
+            link, severity = Link.to("findings", member, entity=name, status="open"), worst(*(overdue or is_open))
+            due_until = now + now.resolution if overdue else None
+            pressing = link.count((overdue or is_open)[severity], severity=severity, due_until=due_until)
+            said.append(
+                Exposure(NOUNS[kind], name, severity, bool(overdue), pressing, link.count(sum(is_open.values())))
+            )
+    return said
+
+
+def recent_alerts(finding: Finding, member: Membership) -> list[Alert]:
+    """The latest alerts on the finding's asset, under any of its names."""
+    alerts = ALERTS.matching(member, {"suppressed": "false"}).filter(on_any(name for _, name in names_of(finding)))
+    return list(alerts[:RECENT_ALERTS])

@@ -1,0 +1,142 @@
+"""What happened in the shift that is ending, and what the next one inherits."""
+
+from dataclasses import dataclass
+from datetime import datetime, time, timedelta
+from typing import Any
+from uuid import UUID
+
+from django.db import models, transaction
+from django.db.models import Q
+from django.utils import timezone
+
+from alerts import workflow
+from alerts.listing import ALERTS
+from alerts.models import Alert
+from alerts.workflow.base import lock
+from findings.listing import FINDINGS
+from investigations.listing import INVESTIGATIONS
+from soc.accounts.access import members_who_can
+from soc.accounts.capabilities import Capability
+from soc.accounts.models import Membership
+from soc.activity.models import Activity
+from soc.core.errors import Conflict, NotFound
+from soc.core.severity import RANK
+from soc.overview.excerpts import Excerpt, Selection, select
+from soc.overview.links import Count, Link
+
+SHIFT_HOURS = (8, 12, 24)
+UNTOUCHED = timedelta(hours=4)
+ROWS = 8
+HELD_ROWS = 50
+
+
+@dataclass(frozen=True)
+class Holder:
+    member: Membership
+    held: Count
+
+
+@dataclass(frozen=True)
+class Shift:
+    """The last `hours` up to `now`, and as many after it."""
+
+    member: Membership
+    hours: int
+    now: datetime
+
+    @property
+    def start(self) -> datetime:
+        return self.now - timedelta(hours=self.hours)
+
+    @property
+    def next_end(self) -> datetime:
+        return self.now + timedelta(hours=self.hours)
+
+    def alerts(self, **filters: Any) -> Selection:
+        return select(ALERTS, self.member, self.now, **filters)
+
+    def happened(self) -> dict[str, Any]:
+        alerts = Link.to("alerts", self.member, suppressed=False)
+        start, now = self.start, self.now
+        arrived, closed = {"since": start, "until": now}, {"closed_since": start, "closed_until": now}
+        malicious = self.alerts(disposition="true_positive", verdict_since=start, verdict_until=now, sort="-severity")
+        return {
+            "arrived": alerts.count(self.alerts(suppressed=False, **arrived).matching.count(), **arrived),
+            "closed": alerts.count(self.alerts(suppressed=False, **closed).matching.count(), **closed),
+            "malicious": malicious.first(ROWS),
+            "notes": self.notes(),
+        }
+
+    def notes(self) -> list[Activity]:
+        """The latest reassignments that came with a note."""
+        recent = Activity.objects.for_tenant(self.member.tenant_id).filter(created_at__gte=self.start)
+        noted = recent.filter(subject_type="alert", type="assignment", metadata__has_key="reason")
+        return list(noted.order_by("-created_at", "-id")[:HELD_ROWS])
+
+    def holders(self) -> list[Holder]:
+        """Everyone who may hold alerts, the fullest hands first."""
+        assigned = Alert.objects.for_tenant(self.member.tenant_id).filter(~Q(assigned_to=None), ended_at=None)
+        held = dict(assigned.values_list("assigned_to").annotate(models.Count("severity")))
+        link = Link.to("alerts", self.member, status="open")
+        people = members_who_can(self.member.tenant, Capability.ALERTS_WRITE)
+        holders = [Holder(each, link.count(held.get(each.user_id, 0), assignee=each.user_id)) for each in people]
+        return sorted(holders, key=lambda holder: -holder.held.value)
+
+    def held_by(self, user_id: UUID) -> Excerpt:
+        return self.alerts(status="open", assignee=user_id, sort="-severity").first(HELD_ROWS, "assigned_to")
+
+    def owed(self) -> dict[str, Excerpt]:
+        member, now, end = self.member, self.now, self.next_end
+        untouched = self.alerts(status="open", snoozed=False, untouched_since=now - UNTOUCHED, sort="-severity")
+        waking = self.alerts(wakes_since=now, wakes_until=end, sort="-severity")
+        breaching = self.alerts(wakes_since=end, breaches_before=end, judged_at=now, sort="-severity")
+        today = timezone.localdate(now)
+        midnight, next_midnight = (
+            datetime.combine(day, time(), timezone.get_current_timezone()) for day in (today, today + timedelta(days=1))
+        )
+        investigations = select(INVESTIGATIONS, member, now, status="open,in_progress", sort="-severity")
+        due = select(FINDINGS, member, now, status="open", due_since=midnight, due_until=next_midnight)
+        return {
+            "untouched": untouched.first(ROWS, "assigned_to"),
+            "waking": waking.first(ROWS, "assigned_to"),
+            "breaching": breaching.first(ROWS, "assigned_to"),
+            "dropped": self.dropped(),
+            "investigations": investigations.first(ROWS, "owner"),
+            "due": due.first(ROWS, "assignee"),
+            "overdue": select(FINDINGS, member, now, status="open", due_until=midnight).counted(),
+        }
+
+    def dropped(self) -> Excerpt:
+        """Breached alerts that nobody holds: the worst first, and of those the oldest."""
+        late = self.alerts(status="open", assignee="none", breached=True, judged_at=self.now, sort="-severity")
+        # No index can serve a sort by severity, and there may be 100,000 of these. Each severity is a short walk.
+        rows: list[Alert] = []
+        for severity in RANK:
+            if len(rows) <= ROWS:
+                rows += late.matching.filter(severity=severity).order_by("first_seen")[: ROWS + 1 - len(rows)]
+        return late.showing(rows, ROWS)
+
+
+def hand_over(shown: dict[str, str], user_id: str | None, *, note: str, actor: Membership) -> list[str]:
+    """Give alerts to a colleague, or with None to the queue, and return why any were not handed over.
+
+    `shown` has each alert's key, and the id of the holder that the page showed ("" for nobody).
+    """
+    refusals = []
+    for key, holder in shown.items():
+        try:
+            _hand_over(key, holder, user_id, note, actor)
+        except (Conflict, NotFound) as refusal:
+            refusals.append(refusal.detail)
+    return refusals
+
+
+@transaction.atomic
+def _hand_over(key: str, holder: str, user_id: str | None, note: str, actor: Membership) -> None:
+    alert = lock(key, actor)
+    if not alert.is_open:
+        raise Conflict(f"{alert.reference} is {alert.get_status_display().lower()} already.")
+    if str(alert.assigned_to_id or "") != (user_id or ""):
+        workflow.assign(key, user_id, actor=actor, expected=holder, note=note)
+    elif note:  # it is there already, and the note must not be lost
+        workflow.comment(key, note, actor=actor)

@@ -1,0 +1,90 @@
+"""Every alert figure of a report from one statement: one read of the table, and one snapshot."""
+
+from datetime import datetime
+from typing import Any
+from uuid import UUID
+
+from alerts import sla
+from soc.core import sql
+from soc.core.severity import RANK
+from soc.overview.reports.periods import Period
+
+NOISIEST = 10
+
+# An alert cannot end before it is first seen, so the open ones and those that ended since the period began include
+# all its arrivals. The rows are wide, so they are read once and the few columns that matter are kept.
+# `*_missed` is `alerts.sla.missed`, and the last condition is the opposite of `IS_SUPPRESSED`.
+TALLY_SQL = """
+    WITH alert AS MATERIALIZED (
+        SELECT target.rank, connector_type AS source, CASE rule WHEN '' THEN title ELSE rule END AS rule,
+               CASE WHEN first_seen >= %(since)s AND first_seen < %(until)s
+                    THEN width_bucket(first_seen, %(edges)s::timestamptz[]) END AS arrived_in,
+               CASE WHEN ended_at < %(until)s THEN width_bucket(ended_at, %(edges)s::timestamptz[]) END AS closed_in,
+               CASE WHEN ended_at IS NULL THEN width_bucket(first_seen, %(ages)s::timestamptz[]) END AS age,
+               CASE WHEN ended_at IS NULL THEN assigned_to_id
+                    ELSE coalesce(assigned_to_id, disposition_set_by_id) END AS person,
+               date_part('epoch', picked_up_at - first_seen) AS pickup,
+               CASE WHEN picked_up_at IS NOT NULL THEN date_part('epoch', ended_at - first_seen) END AS resolve,
+               pickup_met, resolve_met,
+               coalesce(NOT pickup_met, ended_at IS NULL AND first_seen < target.pickup) AS pickup_missed,
+               coalesce(NOT resolve_met, ended_at IS NULL AND first_seen < target.resolve) AS resolve_missed,
+               disposition <> 'undetermined' AS judged, disposition = 'false_positive' AS false_positive
+        FROM alerts_alert
+        JOIN unnest(%(severities)s::text[], %(pickup)s::timestamptz[], %(resolve)s::timestamptz[])
+             WITH ORDINALITY AS target (severity, pickup, resolve, rank) USING (severity)
+        WHERE tenant_id = %(tenant)s AND (ended_at IS NULL OR ended_at >= %(since)s AND first_seen < %(until)s)
+          AND (suppressed_by_id IS NULL OR ended_at IS NULL OR picked_up_at IS NOT NULL)
+    ), outcomes AS (
+        SELECT rank, arrived_in AS step, count(*) AS arrived,
+               count(*) FILTER (WHERE pickup_missed AND pickup IS NULL) AS never_picked_up,
+               count(pickup) AS pickup_timed, count(resolve) AS resolve_timed,
+               count(*) FILTER (WHERE pickup_met) AS pickup_met, count(*) FILTER (WHERE pickup_missed) AS pickup_missed,
+               count(*) FILTER (WHERE resolve_met) AS resolve_met,
+               count(*) FILTER (WHERE resolve_missed) AS resolve_missed
+        FROM alert WHERE arrived_in IS NOT NULL GROUP BY rank, arrived_in
+    ), times AS (
+        SELECT rank, percentile_cont(ARRAY[0.5, 0.9]) WITHIN GROUP (ORDER BY pickup) AS pickup,
+               percentile_cont(ARRAY[0.5, 0.9]) WITHIN GROUP (ORDER BY resolve) AS resolve
+        FROM alert WHERE arrived_in IS NOT NULL AND pickup IS NOT NULL GROUP BY ROLLUP (rank)
+    ), rules AS (
+        SELECT source, rule, count(*) AS alerts, count(*) FILTER (WHERE judged) AS judged,
+               count(*) FILTER (WHERE false_positive) AS false_positives
+        FROM alert WHERE arrived_in IS NOT NULL GROUP BY source, rule
+        ORDER BY alerts DESC, source, rule LIMIT %(noisiest)s
+    ), work AS (
+        SELECT person, closed_in, age, CASE WHEN age IS NOT NULL THEN rank END AS rank, count(*) AS alerts,
+               count(*) FILTER (WHERE age IS NOT NULL AND (pickup_missed OR resolve_missed)) AS breached
+        FROM alert GROUP BY 1, 2, 3, 4
+    ), closures AS (
+        SELECT closed_in AS step, sum(alerts) AS closed FROM work WHERE closed_in IS NOT NULL GROUP BY closed_in
+    ), backlog AS (
+        SELECT age, rank, sum(alerts) AS open FROM work WHERE age IS NOT NULL GROUP BY age, rank
+    ), workload AS (
+        SELECT person, coalesce(sum(alerts) FILTER (WHERE age IS NOT NULL), 0) AS open, sum(breached) AS breached,
+               coalesce(sum(alerts) FILTER (WHERE closed_in IS NOT NULL), 0) AS closed
+        FROM work WHERE age IS NOT NULL OR closed_in IS NOT NULL GROUP BY person
+    )
+    SELECT json_build_object(
+        'outcomes', ARRAY(SELECT outcomes FROM outcomes), 'times', ARRAY(SELECT times FROM times),
+        'rules', ARRAY(SELECT rules FROM rules ORDER BY alerts DESC, source, rule),
+        'closures', ARRAY(SELECT closures FROM closures), 'backlog', ARRAY(SELECT backlog FROM backlog),
+        'workload', ARRAY(SELECT workload FROM workload)
+    )
+"""
+
+
+def tally(tenant_id: UUID, period: Period, ages: list[datetime], now: datetime) -> dict[str, list[dict[str, Any]]]:
+    """Rows by section. `step` counts the period's days from 1, and `age` is how many of `ages` precede first seen."""
+    targets = sla.targets(tenant_id)
+    params = {
+        "tenant": tenant_id,
+        "since": period.since,
+        "until": period.until,
+        "edges": period.edges,
+        "ages": ages,
+        "severities": list(RANK),
+        "pickup": [now - targets[severity].pickup for severity in RANK],
+        "resolve": [now - targets[severity].resolve for severity in RANK],
+        "noisiest": NOISIEST,
+    }
+    return sql.fetch(TALLY_SQL, params)[0][0]

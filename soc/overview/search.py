@@ -1,0 +1,55 @@
+"""One box that finds an alert, investigation, finding or asset."""
+
+from typing import Any
+
+from alerts.listing import ALERTS
+from findings.listing import FINDINGS
+from investigations.listing import INVESTIGATIONS
+from soc.accounts.models import Membership
+from soc.core import search
+from soc.core.ids import REFERENCE, as_uuid
+from soc.overview import assets
+from soc.overview.excerpts import select
+
+ROWS = 8
+MAX_TEXT = 500
+SAMPLED = 100
+"""How many matching alerts, and findings, are looked through for the names of assets."""
+BY_PREFIX = {"ALT": ALERTS, "INV": INVESTIGATIONS, "FND": FINDINGS}
+
+
+def exact(member: Membership, text: str) -> Any:
+    """The one record that a reference or an id names, if it does."""
+    if identifier := as_uuid(text):
+        found = (listing.rows(member).filter(pk=identifier).first() for listing in BY_PREFIX.values())
+        return next(filter(None, found), None)
+    listing = BY_PREFIX.get(text[:3].upper())
+    if listing and REFERENCE.fullmatch(text):
+        return listing.rows(member).filter(reference=text.upper()).first()
+    if listing and search.SHORT_REFERENCE.fullmatch(text.lower()):
+        # `alt-12` leaves out the year, so it may be several. A title may also merely mention it.
+        number = text[4:].lstrip("0")
+        mentioning = listing.rows(member).filter(search.typed(f"{text[:4]}{number}"))[:SAMPLED]
+        named = [row for row in mentioning if row.reference.rpartition("-")[2].lstrip("0") == number]
+        return named[0] if len(named) == 1 else None
+    return None
+
+
+def results(member: Membership, text: str) -> dict[str, Any]:
+    found = {listing.name: select(listing, member, q=text).first(ROWS) for listing in BY_PREFIX.values()}
+    return found | {"assets": named_assets(member, text)}
+
+
+def named_assets(member: Membership, text: str) -> list[tuple[str, str]]:
+    """The kind and name of assets whose name starts with the text, or holds it. An exact match comes first."""
+    wanted = text.casefold().replace("[.]", ".")
+    names: dict[str, tuple[str, str]] = {}
+    for listing, columns in ((ALERTS, ["entities"]), (FINDINGS, ["asset", "asset_aliases"])):
+        rows = listing.model.objects.for_tenant(member.tenant_id).only(*columns)
+        # Asked for by itself, since the sample may be full of `web-10` and miss `web-1`.
+        for row in [*rows.filter(assets.on_any([wanted]))[:1], *rows.filter(search.typed(text))[:SAMPLED]]:
+            for kind, name in assets.names_of(row):
+                if wanted in name.casefold():
+                    names.setdefault(name.casefold(), (assets.NOUNS.get(kind, "asset"), name))
+    best = sorted(names, key=lambda name: (not name.startswith(wanted), len(name), name))
+    return [names[name] for name in best[:ROWS]]

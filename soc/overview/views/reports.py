@@ -1,0 +1,56 @@
+from django import forms
+from django.http import HttpResponse, StreamingHttpResponse
+from django.shortcuts import render
+
+from soc.accounts.capabilities import Capability
+from soc.core.errors import Invalid
+from soc.overview import reports
+from soc.overview.reports import charts, periods, spreadsheet
+from soc.overview.reports.figures import Report
+from soc.web.export import csv_response
+from soc.web.pages import MemberRequest, cleaned, page
+
+
+class PeriodForm(forms.Form):
+    period = forms.ChoiceField(
+        choices=periods.PRESETS,
+        required=False,
+        error_messages={"invalid_choice": f"Choose one of {', '.join(periods.PRESETS)}."},
+    )
+    start = forms.DateField(required=False)
+    end = forms.DateField(required=False)
+
+
+def _requested(request: MemberRequest) -> Report:
+    chosen = {name: value for name, value in cleaned(PeriodForm(request.GET)).items() if value}
+    return reports.build(request.member, **chosen)
+
+
+@page(Capability.ALERTS_READ)
+def report_page(request: MemberRequest) -> HttpResponse:
+    try:
+        report = _requested(request)
+    except Invalid as problem:
+        context = {"presets": periods.PRESETS, "problem": problem.message}
+        return render(request, "overview/reports.html", context, status=400)
+    return render(
+        request,
+        "overview/reports.html",
+        {
+            "presets": periods.PRESETS,
+            "report": report,
+            "overall": report.response[-1],
+            "all_findings": report.findings[-1],
+            "chart": charts.flow_chart(report),
+            "widest": {
+                "backlog": max(row.open.value for row in report.backlog),
+                "workload": max((row.open.value + row.closed.value for row in report.workload), default=0),
+                "rules": max((row.alerts.value for row in report.rules), default=0),
+            },
+        },
+    )
+
+
+@page(Capability.ALERTS_READ)
+def export(request: MemberRequest) -> StreamingHttpResponse:
+    return csv_response("report", spreadsheet.HEADER, spreadsheet.lines(_requested(request)))

@@ -19,10 +19,11 @@ class Excerpt:
     rows: list[Any]
     count: int
     url: str
+    counted_to: int = COUNTED
 
     @property
     def total(self) -> str:
-        return f"{COUNTED:,}+" if self.count > COUNTED else f"{self.count:,}"
+        return f"{self.counted_to:,}+" if self.count > self.counted_to else f"{self.count:,}"
 
     @property
     def has_more(self) -> bool:

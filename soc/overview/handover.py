@@ -102,7 +102,7 @@ class Shift:
             "breaching": breaching.first(ROWS, "assigned_to"),
             "dropped": self.dropped(),
             "investigations": investigations.first(ROWS, "owner"),
-            "due": due.first(ROWS, "assignee"),
+            "due": due.first(ROWS),
             "overdue": select(FINDINGS, member, now, status="open", due_until=midnight).counted(),
         }
 

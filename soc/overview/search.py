@@ -8,14 +8,16 @@ from investigations.listing import INVESTIGATIONS
 from soc.accounts.models import Membership
 from soc.core import search
 from soc.core.ids import REFERENCE, as_uuid
-from soc.overview import assets
-from soc.overview.excerpts import select
+from soc.overview import assets, planning
+from soc.overview.excerpts import Excerpt
+from soc.overview.links import Link
 
 ROWS = 8
 MAX_TEXT = 500
 SAMPLED = 100
-"""How many matching alerts, and findings, are looked through for the names of assets."""
+"""How many matches of each kind are counted, sorted, and looked through for the names of assets."""
 BY_PREFIX = {"ALT": ALERTS, "INV": INVESTIGATIONS, "FND": FINDINGS}
+NAMING = {"alerts": ["entities"], "findings": ["asset", "asset_aliases"]}
 
 
 def exact(member: Membership, text: str) -> Any:
@@ -29,27 +31,37 @@ def exact(member: Membership, text: str) -> Any:
     if listing and search.SHORT_REFERENCE.fullmatch(text.lower()):
         # `alt-12` leaves out the year, so it may be several. A title may also merely mention it.
         number = text[4:].lstrip("0")
-        mentioning = listing.rows(member).filter(search.typed(f"{text[:4]}{number}"))[:SAMPLED]
+        with planning.by_text_index():
+            mentioning = list(listing.rows(member).filter(search.typed(f"{text[:4]}{number}"))[:SAMPLED])
         named = [row for row in mentioning if row.reference.rpartition("-")[2].lstrip("0") == number]
         return named[0] if len(named) == 1 else None
     return None
 
 
 def results(member: Membership, text: str) -> dict[str, Any]:
-    found = {listing.name: select(listing, member, q=text).first(ROWS) for listing in BY_PREFIX.values()}
-    return found | {"assets": named_assets(member, text)}
-
-
-def named_assets(member: Membership, text: str) -> list[tuple[str, str]]:
-    """The kind and name of assets whose name starts with the text, or holds it. An exact match comes first."""
     wanted = text.casefold().replace("[.]", ".")
+    found: dict[str, Any] = {}
+    named: list[Any] = []
+    for listing in BY_PREFIX.values():
+        rows = listing.rows(member)
+        ids = planning.sample(rows, search.typed(text), SAMPLED + 1)
+        matches = listing.model.objects.for_tenant(member.tenant_id).filter(pk__in=ids)
+        first = list(matches.defer("search").order_by("-reference")[:ROWS])
+        found[listing.name] = Excerpt(first, len(ids), Link.to(listing.name, member, q=text).url, SAMPLED)
+        if columns := NAMING.get(listing.name):
+            # Asked for by itself, since the sample may be full of `web-10` and miss `web-1`.
+            with planning.by_text_index():
+                named += rows.filter(assets.on_any([wanted]))[:1]
+            named += matches.only(*columns)
+    return found | {"assets": _assets_among(named, wanted)}
+
+
+def _assets_among(rows: list[Any], wanted: str) -> list[tuple[str, str]]:
+    """The kind and name of those whose name holds the text. The closest come first."""
     names: dict[str, tuple[str, str]] = {}
-    for listing, columns in ((ALERTS, ["entities"]), (FINDINGS, ["asset", "asset_aliases"])):
-        rows = listing.model.objects.for_tenant(member.tenant_id).only(*columns)
-        # Asked for by itself, since the sample may be full of `web-10` and miss `web-1`.
-        for row in [*rows.filter(assets.on_any([wanted]))[:1], *rows.filter(search.typed(text))[:SAMPLED]]:
-            for kind, name in assets.names_of(row):
-                if wanted in name.casefold():
-                    names.setdefault(name.casefold(), (assets.NOUNS.get(kind, "asset"), name))
+    for row in rows:
+        for kind, name in assets.names_of(row):
+            if wanted in name.casefold():
+                names.setdefault(name.casefold(), (assets.NOUNS.get(kind, "asset"), name))
     best = sorted(names, key=lambda name: (not name.startswith(wanted), len(name), name))
     return [names[name] for name in best[:ROWS]]

@@ -4,7 +4,6 @@ import pytest
 
 from alerts import workflow
 from investigations import workflow as investigations
-from soc.overview import excerpts
 from tests.factories import make_alert, make_alerts
 from tests.findings.factories import make_finding
 from tests.overview.helpers import NOW, ago, figures, mismatches, titles
@@ -84,12 +83,11 @@ def test_every_figure_equals_its_list(shift, pages, analyst):
     assert mismatches(analyst, shown) == []
 
 
-def test_a_long_list_is_cut_short_and_says_so(pages, tenant, monkeypatch):
-    monkeypatch.setattr(excerpts, "COUNTED", 10)
-    make_alerts(tenant, 12, minutes_ago=99)
+def test_a_long_list_is_cut_short_and_says_so(pages, tenant):
+    make_alerts(tenant, 1002, minutes_ago=99)
     page = pages.get("/handover")
     assert len(page.context["dropped"].rows) == 8
-    assert "Show all 10+" in page.text
+    assert "Show all 1,000+" in page.text
 
 
 def test_an_empty_tenant_says_that_nothing_is_owed_and_a_viewer_gets_no_form(viewer):

@@ -1,7 +1,8 @@
 import pytest
 
 from investigations import workflow as investigations
-from soc.overview import search
+from soc.core import sql
+from soc.overview import planning, search
 from tests.factories import make_alert, make_alerts
 from tests.findings.factories import make_finding
 from tests.overview.helpers import figures, mismatches, titles
@@ -36,9 +37,18 @@ def test_text_finds_every_kind_in_a_fixed_number_of_queries(pages, analyst, djan
 
 def test_an_exact_name_is_not_crowded_out_by_longer_ones(analyst, monkeypatch):
     monkeypatch.setattr(search, "SAMPLED", 2)
-    make_alerts(analyst.tenant, 5, host="web-10")
     make_alert(analyst.tenant, host="WEB-1")
-    assert search.named_assets(analyst, "web-1") == [("host", "WEB-1"), ("host", "web-10")]
+    make_alerts(analyst.tenant, 5, host="web-10")
+    found = search.results(analyst, "web-1")
+    assert (found["assets"], found["alerts"].total) == ([("host", "WEB-1"), ("host", "web-10")], "2+")
+
+
+def test_matches_older_than_the_newest_rows_are_found_and_counted_once(analyst, monkeypatch):
+    monkeypatch.setattr(planning, "NEWEST", 2)
+    alerts = make_alerts(analyst.tenant, 5, title="Beacon")
+    found = search.results(analyst, "beacon")["alerts"]
+    assert (found.rows, found.total) == (alerts[::-1], "5")
+    assert sql.fetch("SHOW enable_seqscan") == [("on",)]
 
 
 @pytest.mark.parametrize("text", ["", "'\\:*&|!(", "<script>", "alt-" + "9" * 400, "alt-0", "é" * 500])

@@ -1,13 +1,16 @@
 """The one FilterSet behind /alerts, both APIs, the export and bulk selection."""
 
+from datetime import datetime
 from typing import Any
 
 import django_filters
-from django.db.models import Q, QuerySet
+from django.db.models import Exists, OuterRef, Q, QuerySet
+from django.db.models.functions import Coalesce
 
 from alerts import sla
 from alerts.models.alert import IS_SUPPRESSED
 from alerts.states import OPEN, SPELLINGS, Disposition, Status
+from soc.activity.models import Activity
 from soc.core.ids import as_uuid
 from soc.core.severity import Severity
 from soc.lists.filters import BY_SEVERITY, Label, ListFilter, Moment, Period, Person, Several, YesNo
@@ -44,9 +47,27 @@ class AlertFilter(ListFilter):
     )
     investigation = django_filters.CharFilter(label="Investigation", method="by_investigation")
     suppressed_by = django_filters.UUIDFilter(label="Suppression rule")
+    # For the links of reports and the handover
+    signature = django_filters.CharFilter(label="Rule, or title without one", method="by_signature", strip=False)
+    handler = Person(label="Assignee, or else who gave the verdict")
+    picked_up = YesNo(label="Picked up", method="by_pickup")
+    breached = YesNo(label="Past either target", method="by_breach")
+    breaches_before = Moment(label="Passes a target before", method="by_coming_breach")
+    judged_at = Moment(label="Deadlines as of", method="by_nothing")
+    untouched_since = Moment(label="Held and untouched since", method="by_neglect")
+    closed_since = Moment("ended_at", "gte", label="Closed from")
+    closed_until = Moment("ended_at", "lt", label="Closed before")
+    verdict_since = Moment("disposition_set_at", "gte", label="Verdict from")
+    verdict_until = Moment("disposition_set_at", "lt", label="Verdict before")
+    wakes_since = Moment("snoozed_until", "gte", label="Wakes from")
+    wakes_until = Moment("snoozed_until", "lt", label="Wakes before")
 
     prominent = ("status", "severity", "disposition", "assignee", "period")
-    hidden = ("investigation", "suppressed_by")
+    hidden = (
+        *("investigation", "suppressed_by", "signature", "handler", "picked_up", "breached", "breaches_before"),
+        *("judged_at", "untouched_since", "closed_since", "closed_until", "verdict_since", "verdict_until"),
+        *("wakes_since", "wakes_until"),
+    )
     default_sort = "-first_seen"
     sorts = {
         "first_seen": ("First seen", "first_seen"),
@@ -60,6 +81,16 @@ class AlertFilter(ListFilter):
         "times_seen": ("Count", "times_seen"),
         "disposition_set_at": ("Verdict", "disposition_set_at"),
     }
+
+    def filter_queryset(self, queryset: Alerts) -> Alerts:
+        if self.form.cleaned_data.get("handler"):
+            queryset = queryset.alias(handler=Coalesce("assigned_to", "disposition_set_by"))
+        return super().filter_queryset(queryset)
+
+    @property
+    def judged(self) -> datetime:
+        """When deadlines are compared with. A link fixes it, so that its list does not grow as more of them pass."""
+        return self.form.cleaned_data.get("judged_at") or self.now
 
     def by_status(self, alerts: Alerts, name: str, statuses: list[str]) -> Alerts:
         if set(statuses) == set(OPEN):  # the form that the partial indexes know
@@ -80,7 +111,34 @@ class AlertFilter(ListFilter):
     def by_outcome(self, alerts: Alerts, clock: str, outcome: str) -> Alerts:
         if outcome == "met":
             return alerts.filter(**{f"{clock}_met": True})
-        return alerts.filter(sla.missed(self.member.tenant_id, clock, self.now))
+        return alerts.filter(sla.missed(self.member.tenant_id, clock, self.judged))
+
+    def by_breach(self, alerts: Alerts, name: str, wanted: bool) -> Alerts:
+        pickup, resolve = (sla.missed(self.member.tenant_id, clock, self.judged) for clock in sla.Target._fields)
+        return alerts.filter(pickup | resolve if wanted else ~(pickup | resolve))
+
+    def by_coming_breach(self, alerts: Alerts, name: str, moment: datetime) -> Alerts:
+        coming = Q()
+        for severity, target in sla.targets(self.member.tenant_id).items():
+            for clock, span in target._asdict().items():
+                due = Q(first_seen__gte=self.judged - span, first_seen__lt=moment - span)
+                coming |= Q(due, severity=severity, **{f"{clock}_met": None})
+        return alerts.filter(coming, ended_at=None)
+
+    def by_nothing(self, alerts: Alerts, name: str, value: Any) -> Alerts:
+        return alerts
+
+    def by_signature(self, alerts: Alerts, name: str, text: str) -> Alerts:
+        return alerts.filter(Q(rule=text) | Q(rule="", title=text))
+
+    def by_pickup(self, alerts: Alerts, name: str, wanted: bool) -> Alerts:
+        return alerts.filter(picked_up_at__isnull=not wanted)
+
+    def by_neglect(self, alerts: Alerts, name: str, moment: datetime) -> Alerts:
+        # Not `updated_at`, which a source moves each time it repeats itself.
+        acts = Activity.objects.for_tenant(self.member.tenant_id).filter(created_at__gte=moment, actor_id__isnull=False)
+        held = alerts.filter(assigned_to__isnull=False, assigned_at__lt=moment)
+        return held.filter(~Exists(acts.filter(subject_id=OuterRef("pk"))))
 
     def by_investigation(self, alerts: Alerts, name: str, key: str) -> Alerts:
         return alerts.filter(investigation=key) if as_uuid(key) else alerts.filter(investigation__reference=key.upper())

@@ -105,7 +105,8 @@ def exposures(alert: Alert, member: Membership) -> list[Exposure]:
     said = []
     for place, (kind, name) in enumerate(entities):
         is_open, overdue = (
-            {row["severity"]: row[column] for row in rows if row[column]} for column in (f"open{place}", f"overdue{place}")
+            {row["severity"]: row[column] for row in rows if row[column]}
+            for column in (f"open{place}", f"overdue{place}")
         )
         if is_open:
             link, severity = Link.to("findings", member, entity=name, status="open"), worst(*(overdue or is_open))

@@ -107,7 +107,7 @@ class Past:
 
 
 def populate(people: dict[str, Membership]) -> None:
-    tenant, now, dice = people["lead"].tenant, timezone.now(), Random(30)  # noqa: S311
+    tenant, now, dice = people["lead"].tenant, timezone.now(), Random(30)
     arrivals = [(now - age, dice.choices(DETECTIONS, [each.weight for each in DETECTIONS])[0]) for age in _ages(dice)]
     staged = [(now - timedelta(hours=hours), DETECTIONS[which]) for hours, which in STAGED]
     records = [_record(number, *arrival, dice) for number, arrival in enumerate(arrivals + staged)]

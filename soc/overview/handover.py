@@ -20,14 +20,14 @@ from soc.accounts.capabilities import Capability
 from soc.accounts.models import Membership
 from soc.activity.models import Activity
 from soc.core.errors import Conflict, NotFound
-from soc.core.severity import RANK
 from soc.overview.excerpts import Excerpt, Selection, select
 from soc.overview.links import Count, Link
 
 SHIFT_HOURS = (8, 12, 24)
 UNTOUCHED = timedelta(hours=4)
 ROWS = 8
-HELD_ROWS = 50
+HELD_ROWS = 25
+NOTED_ROWS = 100
 
 
 @dataclass(frozen=True)
@@ -56,13 +56,13 @@ class Shift:
         return select(ALERTS, self.member, self.now, **filters)
 
     def happened(self) -> dict[str, Any]:
-        alerts = Link.to("alerts", self.member, suppressed=False)
         start, now = self.start, self.now
-        arrived, closed = {"since": start, "until": now}, {"closed_since": start, "closed_until": now}
+        arrived = self.alerts(suppressed=False, since=start, until=now)
+        closed = self.alerts(suppressed=False, closed_since=start, closed_until=now)
         malicious = self.alerts(disposition="true_positive", verdict_since=start, verdict_until=now, sort="-severity")
         return {
-            "arrived": alerts.count(self.alerts(suppressed=False, **arrived).matching.count(), **arrived),
-            "closed": alerts.count(self.alerts(suppressed=False, **closed).matching.count(), **closed),
+            "arrived": Count(arrived.matching.count(), arrived.url),
+            "closed": Count(closed.matching.count(), closed.url),
             "malicious": malicious.first(ROWS),
             "notes": self.notes(),
         }
@@ -70,8 +70,10 @@ class Shift:
     def notes(self) -> list[Activity]:
         """The latest reassignments that came with a note."""
         recent = Activity.objects.for_tenant(self.member.tenant_id).filter(created_at__gte=self.start)
-        noted = recent.filter(subject_type="alert", type="assignment", metadata__has_key="reason")
-        return list(noted.order_by("-created_at", "-id")[:HELD_ROWS])
+        noted = recent.filter(
+            actor_id__isnull=False, subject_type="alert", type="assignment", metadata__has_key="reason"
+        )
+        return list(noted.order_by("-created_at", "-id")[:NOTED_ROWS])
 
     def holders(self) -> list[Holder]:
         """Everyone who may hold alerts, the fullest hands first."""
@@ -88,6 +90,7 @@ class Shift:
     def owed(self) -> dict[str, Excerpt]:
         member, now, end = self.member, self.now, self.next_end
         untouched = self.alerts(status="open", snoozed=False, untouched_since=now - UNTOUCHED, sort="-severity")
+        dropped = self.alerts(status="open", assignee="none", breached=True, judged_at=now, sort="-severity")
         waking = self.alerts(wakes_since=now, wakes_until=end, sort="-severity")
         breaching = self.alerts(wakes_since=end, breaches_before=end, judged_at=now, sort="-severity")
         today = timezone.localdate(now)
@@ -97,24 +100,14 @@ class Shift:
         investigations = select(INVESTIGATIONS, member, now, status="open,in_progress", sort="-severity")
         due = select(FINDINGS, member, now, status="open", due_since=midnight, due_until=next_midnight)
         return {
-            "untouched": untouched.first(ROWS, "assigned_to"),
+            "untouched": untouched.worst_first(ROWS, "assigned_to"),
             "waking": waking.first(ROWS, "assigned_to"),
             "breaching": breaching.first(ROWS, "assigned_to"),
-            "dropped": self.dropped(),
+            "dropped": dropped.worst_first(ROWS),
             "investigations": investigations.first(ROWS, "owner"),
             "due": due.first(ROWS),
             "overdue": select(FINDINGS, member, now, status="open", due_until=midnight).counted(),
         }
-
-    def dropped(self) -> Excerpt:
-        """Breached alerts that nobody holds: the worst first, and of those the oldest."""
-        late = self.alerts(status="open", assignee="none", breached=True, judged_at=self.now, sort="-severity")
-        # No index can serve a sort by severity, and there may be 100,000 of these. Each severity is a short walk.
-        rows: list[Alert] = []
-        for severity in RANK:
-            if len(rows) <= ROWS:
-                rows += late.matching.filter(severity=severity).order_by("first_seen")[: ROWS + 1 - len(rows)]
-        return late.showing(rows, ROWS)
 
 
 def hand_over(shown: dict[str, str], user_id: str | None, *, note: str, actor: Membership) -> list[str]:

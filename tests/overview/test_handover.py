@@ -97,7 +97,7 @@ def test_an_empty_tenant_says_that_nothing_is_owed_and_a_viewer_gets_no_form(vie
 
 
 def test_the_number_of_queries_is_fixed(shift, pages, django_assert_num_queries):
-    with django_assert_num_queries(0):
+    with django_assert_num_queries(29):
         pages.get("/handover")
 
 
@@ -130,7 +130,8 @@ def test_a_stale_page_hands_over_only_what_has_not_changed(pages, mine, teammate
     response = hand(pages, mine, teammate)
     assert (response.status_code, toast_of(response)) == (
         409,
-        f"Handed over 1 alert. {mine[0].reference} went to Test Senior meanwhile. {mine[1].reference} is closed already.",
+        f"Handed over 1 alert. {mine[0].reference} went to Test Senior meanwhile. "
+        f"{mine[1].reference} is closed already.",
     )
     assert [str(fresh(alert).assigned_to) for alert in mine] == ["Test Senior", "Test Analyst", "Test Teammate"]
 

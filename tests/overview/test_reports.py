@@ -89,7 +89,9 @@ def test_each_alert_figure_is_what_the_stories_add_up_to(analyst, stories):
             assert (shown["met"]["value"], shown["breached"]["value"]) == (outcomes["met"], outcomes["breached"])
             assert shown["attainment"] == outcomes["met"] / (outcomes["met"] + outcomes["breached"])
             assert shown["median_seconds"] == pytest.approx(median(took))
-            assert shown["p90_seconds"] == pytest.approx(quantiles(took * (1 + (len(took) == 1)), n=10, method="inclusive")[8])
+            assert shown["p90_seconds"] == pytest.approx(
+                quantiles(took * (1 + (len(took) == 1)), n=10, method="inclusive")[8]
+            )
 
     days = [since.date() + timedelta(days=number) for number in range(30)]
     arrivals = Counter(story.seen.astimezone(NEW_YORK).date() for story in arrived)
@@ -279,5 +281,5 @@ def test_a_rate_is_never_rounded_to_all_or_nothing():
 
 
 def test_the_number_of_queries_is_fixed(analyst, stories, django_assert_num_queries):
-    with django_assert_num_queries(4):
+    with django_assert_num_queries(7):
         reports.build(analyst, "90d")

@@ -13,6 +13,7 @@ from soc.overview.reports.figures import ALL, Backlog, Clock, Flow, Response, Ru
 from soc.overview.reports.periods import Period
 from soc.overview.reports.tally import tally
 
+OUTCOMES = {True: "met", False: "missed", None: "waiting"}
 AGES = {
     "Under 1 hour": timedelta(hours=1),
     "1 to 4 hours": timedelta(hours=4),
@@ -47,7 +48,11 @@ class AlertFigures:
         counts: Counter[str] = Counter()
         for row in self.rows["outcomes"]:
             if rank in (None, row["rank"]):
-                counts.update(row)
+                counts.update({name: row[name] for name in ("arrived", "pickup_timed", "resolve_timed")})
+                for name in ("pickup", "resolve"):
+                    counts[f"{name}_{OUTCOMES[row[f'{name}_outcome']]}"] += row["arrived"]
+                if row["pickup_outcome"] is False:
+                    counts["never_picked_up"] += row["arrived"] - row["pickup_timed"]
         times: dict[str, Any] = next((row for row in self.rows["times"] if row["rank"] == rank), {})
         arrived = self.arrived.where(severity=severity if rank else None)
 

@@ -33,7 +33,7 @@ def by_severity(member: Membership, period: Period, now: datetime) -> list[Findi
         "open": (sla.IS_OPEN, {"status": "open"}),
         "overdue": (sla.overdue(now), {"overdue": True, "due_until": now + datetime.resolution}),
     }
-    findings = Finding.objects.for_tenant(member.tenant_id).alias(opened_at=OPENED_AT)
+    findings: Any = Finding.objects.for_tenant(member.tenant_id).alias(opened_at=OPENED_AT)
     counted = {name: models.Count("severity", filter=condition) for name, (condition, _) in figures.items()}
     counts: dict[str, Counter[str]] = {severity: Counter() for severity in [*Severity.values, ALL]}
     for row in findings.values("severity").annotate(**counted):

@@ -4,17 +4,20 @@ from datetime import datetime
 from typing import Any
 from uuid import UUID
 
+from django.db import transaction
+
 from alerts import sla
 from soc.core import sql
 from soc.core.severity import RANK
 from soc.overview.reports.periods import Period
 
 NOISIEST = 10
+PERCENTILES = "percentile_cont(ARRAY[0.5, 0.9]) WITHIN GROUP (ORDER BY took)"
 
 # An alert cannot end before it is first seen, so the open ones and those that ended since the period began include
 # all its arrivals. The rows are wide, so they are read once and the few columns that matter are kept.
-# `*_missed` is `alerts.sla.missed`, and the last condition is the opposite of `IS_SUPPRESSED`.
-TALLY_SQL = """
+# An outcome is true if met, false if `alerts.sla.missed`, else null. The last condition is not `IS_SUPPRESSED`.
+TALLY_SQL = f"""
     WITH alert AS MATERIALIZED (
         SELECT target.rank, connector_type AS source, CASE rule WHEN '' THEN title ELSE rule END AS rule,
                CASE WHEN first_seen >= %(since)s AND first_seen < %(until)s
@@ -25,9 +28,10 @@ TALLY_SQL = """
                     ELSE coalesce(assigned_to_id, disposition_set_by_id) END AS person,
                date_part('epoch', picked_up_at - first_seen) AS pickup,
                CASE WHEN picked_up_at IS NOT NULL THEN date_part('epoch', ended_at - first_seen) END AS resolve,
-               pickup_met, resolve_met,
-               coalesce(NOT pickup_met, ended_at IS NULL AND first_seen < target.pickup) AS pickup_missed,
-               coalesce(NOT resolve_met, ended_at IS NULL AND first_seen < target.resolve) AS resolve_missed,
+               CASE WHEN pickup_met IS NOT NULL THEN pickup_met
+                    WHEN ended_at IS NULL AND first_seen < target.pickup THEN false END AS pickup_outcome,
+               CASE WHEN resolve_met IS NOT NULL THEN resolve_met
+                    WHEN ended_at IS NULL AND first_seen < target.resolve THEN false END AS resolve_outcome,
                disposition <> 'undetermined' AS judged, disposition = 'false_positive' AS false_positive
         FROM alerts_alert
         JOIN unnest(%(severities)s::text[], %(pickup)s::timestamptz[], %(resolve)s::timestamptz[])
@@ -35,17 +39,19 @@ TALLY_SQL = """
         WHERE tenant_id = %(tenant)s AND (ended_at IS NULL OR ended_at >= %(since)s AND first_seen < %(until)s)
           AND (suppressed_by_id IS NULL OR ended_at IS NULL OR picked_up_at IS NOT NULL)
     ), outcomes AS (
-        SELECT rank, arrived_in AS step, count(*) AS arrived,
-               count(*) FILTER (WHERE pickup_missed AND pickup IS NULL) AS never_picked_up,
-               count(pickup) AS pickup_timed, count(resolve) AS resolve_timed,
-               count(*) FILTER (WHERE pickup_met) AS pickup_met, count(*) FILTER (WHERE pickup_missed) AS pickup_missed,
-               count(*) FILTER (WHERE resolve_met) AS resolve_met,
-               count(*) FILTER (WHERE resolve_missed) AS resolve_missed
-        FROM alert WHERE arrived_in IS NOT NULL GROUP BY rank, arrived_in
+        SELECT rank, arrived_in AS step, pickup_outcome, resolve_outcome, count(*) AS arrived,
+               count(pickup) AS pickup_timed, count(resolve) AS resolve_timed
+        FROM alert WHERE arrived_in IS NOT NULL GROUP BY 1, 2, 3, 4
+    ), samples AS (
+        SELECT rank, array_agg(pickup) AS pickups, array_agg(resolve) AS resolves
+        FROM alert WHERE arrived_in IS NOT NULL AND pickup IS NOT NULL GROUP BY rank
     ), times AS (
-        SELECT rank, percentile_cont(ARRAY[0.5, 0.9]) WITHIN GROUP (ORDER BY pickup) AS pickup,
-               percentile_cont(ARRAY[0.5, 0.9]) WITHIN GROUP (ORDER BY resolve) AS resolve
-        FROM alert WHERE arrived_in IS NOT NULL AND pickup IS NOT NULL GROUP BY ROLLUP (rank)
+        SELECT rank, (SELECT {PERCENTILES} FROM unnest(pickups) AS took) AS pickup,
+               (SELECT {PERCENTILES} FROM unnest(resolves) AS took) AS resolve
+        FROM samples
+        UNION ALL
+        SELECT NULL, (SELECT {PERCENTILES} FROM (SELECT unnest(pickups) AS took FROM samples) AS every),
+               (SELECT {PERCENTILES} FROM (SELECT unnest(resolves) AS took FROM samples) AS every)
     ), rules AS (
         SELECT source, rule, count(*) AS alerts, count(*) FILTER (WHERE judged) AS judged,
                count(*) FILTER (WHERE false_positive) AS false_positives
@@ -53,7 +59,7 @@ TALLY_SQL = """
         ORDER BY alerts DESC, source, rule LIMIT %(noisiest)s
     ), work AS (
         SELECT person, closed_in, age, CASE WHEN age IS NOT NULL THEN rank END AS rank, count(*) AS alerts,
-               count(*) FILTER (WHERE age IS NOT NULL AND (pickup_missed OR resolve_missed)) AS breached
+               count(*) FILTER (WHERE age IS NOT NULL AND NOT (pickup_outcome AND resolve_outcome)) AS breached
         FROM alert GROUP BY 1, 2, 3, 4
     ), closures AS (
         SELECT closed_in AS step, sum(alerts) AS closed FROM work WHERE closed_in IS NOT NULL GROUP BY closed_in
@@ -87,4 +93,7 @@ def tally(tenant_id: UUID, period: Period, ages: list[datetime], now: datetime) 
         "resolve": [now - targets[severity].resolve for severity in RANK],
         "noisiest": NOISIEST,
     }
-    return sql.fetch(TALLY_SQL, params)[0][0]
+    with transaction.atomic():
+        # Reading the rows is half the work. The planner shares it between cores only if passing them on is cheap.
+        sql.execute("SET LOCAL parallel_tuple_cost = 0.001; SET LOCAL jit = off")
+        return sql.fetch(TALLY_SQL, params)[0][0]

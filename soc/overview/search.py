@@ -17,6 +17,7 @@ MAX_TEXT = 500
 SAMPLED = 100
 """How many matches of each kind are counted, sorted, and looked through for the names of assets."""
 BY_PREFIX = {"ALT": ALERTS, "INV": INVESTIGATIONS, "FND": FINDINGS}
+NEWEST_FIRST = {"alerts": "-first_seen", "investigations": "-updated_at", "findings": "-created_at"}
 NAMING = {"alerts": ["entities"], "findings": ["asset", "asset_aliases"]}
 
 
@@ -46,7 +47,7 @@ def results(member: Membership, text: str) -> dict[str, Any]:
         rows = listing.rows(member)
         ids = planning.sample(rows, search.typed(text), SAMPLED + 1)
         matches = listing.model.objects.for_tenant(member.tenant_id).filter(pk__in=ids)
-        first = list(matches.defer("search").order_by("-reference")[:ROWS])
+        first = list(matches.defer("search").order_by(NEWEST_FIRST[listing.name], "-pk")[:ROWS])
         found[listing.name] = Excerpt(first, len(ids), Link.to(listing.name, member, q=text).url, SAMPLED)
         if columns := NAMING.get(listing.name):
             # Asked for by itself, since the sample may be full of `web-10` and miss `web-1`.

@@ -168,7 +168,8 @@ def test_every_figure_equals_its_list_even_a_week_later(clock, analyst, senior, 
     assert sum(value > 0 for _, value in shown) > 100
     assert mismatches(analyst, shown) == []
     clock.move_to(NOW + timedelta(days=7))
-    assert mismatches(analyst, {pair for pair in shown if "judged_at" in pair[0] or "due_" in pair[0]}) == []
+    make_alert(analyst.tenant)
+    assert mismatches(analyst, shown) == []
     url, value = max(shown, key=lambda pair: ("breached" in pair[0], pair[1]))
     assert page_for(analyst).get(url).context["total"] == value
 

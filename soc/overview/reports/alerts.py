@@ -32,7 +32,8 @@ class AlertFigures:
         self.alerts = Link.to("alerts", member, suppressed=False)
         self.arrived = self.alerts.where(since=period.since, until=period.until)
         self.closed = self.alerts.where(closed_since=period.since, closed_until=period.until)
-        self.open = self.alerts.where(status="open")
+        self.end = now + now.resolution
+        self.open = self.alerts.where(status="open", until=self.end)
 
     def totals(self) -> Totals:
         return Totals(
@@ -91,8 +92,9 @@ class AlertFigures:
     def backlog(self) -> list[Backlog]:
         found = {(row["age"], row["rank"]): row["open"] for row in self.rows["backlog"]}
         rows = []
-        for place, (name, since, until) in enumerate(zip(AGES, [*self.cuts, None], [None, *self.cuts], strict=True)):
-            aged = self.open.where(since=since, until=until)
+        bands = zip(AGES, [*self.cuts, None], [self.end, *self.cuts], strict=True)
+        for place, (name, since, until) in enumerate(bands):
+            aged = self.alerts.where(status="open", since=since, until=until)
             counts = {severity: found.get((len(self.cuts) - place, rank), 0) for severity, rank in RANK.items()}
             by_severity = {severity: aged.count(count, severity=severity) for severity, count in counts.items()}
             rows.append(Backlog(name, aged.count(sum(counts.values())), by_severity))

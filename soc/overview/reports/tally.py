@@ -36,7 +36,8 @@ TALLY_SQL = f"""
         FROM alerts_alert
         JOIN unnest(%(severities)s::text[], %(pickup)s::timestamptz[], %(resolve)s::timestamptz[])
              WITH ORDINALITY AS target (severity, pickup, resolve, rank) USING (severity)
-        WHERE tenant_id = %(tenant)s AND (ended_at IS NULL OR ended_at >= %(since)s AND first_seen < %(until)s)
+        WHERE tenant_id = %(tenant)s AND first_seen <= %(now)s
+          AND (ended_at IS NULL OR ended_at >= %(since)s AND first_seen < %(until)s)
           AND (suppressed_by_id IS NULL OR ended_at IS NULL OR picked_up_at IS NOT NULL)
     ), outcomes AS (
         SELECT rank, arrived_in AS step, pickup_outcome, resolve_outcome, count(*) AS arrived,
@@ -84,6 +85,7 @@ def tally(tenant_id: UUID, period: Period, ages: list[datetime], now: datetime) 
     targets = sla.targets(tenant_id)
     params = {
         "tenant": tenant_id,
+        "now": now,
         "since": period.since,
         "until": period.until,
         "edges": period.edges,

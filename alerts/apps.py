@@ -5,7 +5,7 @@ class AlertsConfig(AppConfig):
     name = "alerts"
 
     def ready(self) -> None:
-        from alerts import listing  # noqa: F401
+        from alerts import listing, retention  # noqa: F401
         from alerts.suppression import workflow  # noqa: F401
         from alerts.workflow import return_to_queue
         from soc.administration.workflow import AFTER_ACCESS_CHANGE

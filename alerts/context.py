@@ -39,5 +39,5 @@ def related_alerts(alert: Alert) -> list[Alert]:
     if not alert.entities:
         return []
     shared = search.labelled(search.label("entity", entity["value"]) for entity in alert.entities)
-    others = Alert.objects.for_tenant(alert.tenant_id).filter(shared).exclude(pk=alert.pk).defer("search")
-    return list(others.order_by("-first_seen", "-pk")[:RELATED_ALERTS])
+    others = Alert.objects.for_tenant(alert.tenant_id).exclude(pk=alert.pk).defer("search")
+    return list(search.newest(others, shared, "first_seen")[:RELATED_ALERTS])

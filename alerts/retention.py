@@ -5,7 +5,6 @@ from typing import Any
 
 from django.db import transaction
 from django.utils import timezone
-from procrastinate.contrib.django import app
 
 from alerts.models import Alert
 from soc.accounts import registry
@@ -34,9 +33,7 @@ RETENTION = registry.register(
 )
 
 
-@app.periodic(cron="41 * * * *")
-@app.task(name="apply_retention", queueing_lock="apply_retention")
-def apply_retention(timestamp: int) -> None:
+def delete_expired() -> None:
     for tenant in Tenant.objects.all():
         if days := RETENTION.resolve(tenant)["days"]:
             while _delete_batch(tenant, days):

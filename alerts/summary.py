@@ -41,12 +41,9 @@ def actions(recommendations: Any) -> list[Action]:
 
 def search_document(alert: Mapping[str, Any]) -> str:
     values = [entity["value"] for entity in alert["entities"]]
-    text = (alert["title"], alert["description"][:SEARCHED_DESCRIPTION], alert["rule"], alert["external_id"])
-    return search.document(
-        " ".join((*text, alert["category"], alert["connector_type"], *values, *alert["tags"], *alert["techniques"])),
-        [
-            *search.reference_lexemes(alert["reference"]),
-            *(search.label("entity", value) for value in values),
-            *(search.label("tag", tag) for tag in alert["tags"]),
-        ],
+    labels = [search.label("entity", value) for value in values] + [search.label("tag", tag) for tag in alert["tags"]]
+    own = " ".join((alert["description"][:SEARCHED_DESCRIPTION], alert["external_id"], *values, *alert["tags"]))
+    stock = search.stock_document(
+        *map(alert.get, ("title", "rule", "category", "connector_type")), *alert["techniques"]
     )
+    return f"{stock} {search.document(own, labels + search.reference_lexemes(alert['reference']))}"

@@ -13,19 +13,13 @@ def search_document(row: Mapping[str, Any]) -> str:
     The description is left out: it is a rule's stock text, which would match everything and slow every import.
     """
     get = row.get
-    # A report repeats each of these groups many times, and a tsvector literal may name a lexeme twice.
     parts = (
         _asset(get("scope_key"), get("tool"), get("asset"), *(get("asset_aliases") or ())),
-        _words(get("title"), get("rule"), *(get("cves") or ()), *(get("cwes") or ())),
-        _words(get("component"), get("location"), get("subject_external_id")),
+        search.stock_document(get("title"), get("rule"), *(get("cves") or ()), *(get("cwes") or ())),
+        search.stock_document(get("component"), get("location"), get("subject_external_id")),
         search.document("", search.reference_lexemes(row["reference"])),
     )
     return " ".join(parts)
-
-
-@lru_cache(maxsize=8192)
-def _words(*texts: str | None) -> str:
-    return search.document(" ".join(filter(None, texts)))
 
 
 @lru_cache(maxsize=256)

@@ -12,7 +12,7 @@ from investigations.dossier import Dossier, download_evidence
 from investigations.listing import INVESTIGATIONS
 from investigations.models import Evidence, Investigation, Status
 from investigations.workflow.casework import check_evidence_size
-from soc.accounts.access import members_who_can
+from soc.accounts.access import people
 from soc.accounts.capabilities import Capability
 from soc.core.errors import Conflict
 from soc.core.severity import Severity
@@ -132,7 +132,7 @@ def _show(request: MemberRequest, investigation: Investigation) -> HttpResponse:
         "timeline": dossier.timeline(SHOWN),
         "shown": SHOWN,
         "editable": investigation.is_open and request.member.can(Capability.INVESTIGATIONS_WRITE),
-        "people": members_who_can(request.member.tenant, Capability.INVESTIGATIONS_WRITE),
+        "people": people(request.member.tenant, Capability.INVESTIGATIONS_WRITE),
         "severities": Severity.choices,
         "statuses": Status.choices[:-1],
         "details_form": forms.DetailsForm(initial=vars(investigation)),

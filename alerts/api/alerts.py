@@ -18,9 +18,13 @@ from alerts.states import SPELLINGS
 from alerts.workflow.base import lock
 from soc.accounts.capabilities import Capability
 from soc.activity.api import HistoryMixin
+from soc.core import sql
 from soc.intake.requests import read_one_record
 from soc.lists.api import BulkMixin, ListingViewSet
 from soc.web.api.views import body_stream, validated
+
+# Compiling this through the ORM was a fifth of the time of sending one alert.
+ALERT_SQL = f"SELECT {sql.columns(Alert)} FROM alerts_alert WHERE tenant_id = %s AND id = %s"
 
 
 class Alerts(BulkMixin, HistoryMixin, mixins.ListModelMixin, mixins.RetrieveModelMixin, ListingViewSet):
@@ -41,7 +45,7 @@ class Alerts(BulkMixin, HistoryMixin, mixins.ListModelMixin, mixins.RetrieveMode
         """201 for a new alert; 200 when the record was a duplicate, or was merged or suppressed."""
         delivery = Delivery(self.member.tenant, admit(request), request.path_info)
         receipt = delivery.one(body_stream(request), "native", read_one_record)
-        alert = Alert.objects.for_tenant(self.member.tenant).get(pk=next(iter(receipt.alert_ids)))
+        [alert] = sql.instances(sql.fetch(ALERT_SQL, [self.member.tenant_id, *receipt.alert_ids])[0], Alert)
         return Response(represent(alert), status=201 if receipt.counts["created"] else 200)
 
     @extend_schema(request=serializers.AlertChangeSerializer)

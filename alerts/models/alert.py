@@ -121,6 +121,19 @@ class Alert(TenantModel):
             ),
             # The list's default order.
             models.Index(name="alert_by_time", fields=["tenant", "first_seen", "id"]),
+            # The same for open alerts, which the list opens on, however old they are. Severity is there to sort by.
+            models.Index(
+                name="alert_open", fields=["tenant", "first_seen", "id"], include=["severity"], condition=IS_OPEN
+            ),
+            # Finds and counts a rare value of any of these. Its keys repeat, so it is small enough to read whole.
+            models.Index(
+                name="alert_facets", fields=["tenant", "status", "severity", "disposition", "connector_type", "rule"]
+            ),
+            models.Index(
+                name="alert_assignee",
+                fields=["assigned_to", "tenant", "first_seen"],
+                condition=Q(assigned_to__isnull=False),
+            ),
             # Typed search, and the entity and tag filters.
             GinIndex(name="alert_search", fields=["search"]),
             # How a rule was judged before.

@@ -10,7 +10,7 @@ from alerts import context, forms, listing, queue, sla, workflow
 from alerts.models import Alert, Occurrence
 from alerts.states import TRANSITIONS, Disposition
 from alerts.workflow.triage import NO_REASON_WARNING
-from soc.accounts.access import members_who_can
+from soc.accounts.access import people
 from soc.accounts.capabilities import Capability
 from soc.activity import log
 from soc.lists.page import list_page
@@ -120,7 +120,7 @@ def _show(request: MemberRequest, key: object) -> HttpResponse:
         "transitions": TRANSITIONS[alert.status],
         "verdicts": [(Disposition(verdict), key) for verdict, key in VERDICT_KEYS.items()],
         "presets": queue.SNOOZE_PRESETS,
-        "people": members_who_can(member.tenant, Capability.ALERTS_WRITE) if may_write else [],
+        "people": people(member.tenant, Capability.ALERTS_WRITE) if may_write else {},
         "rule_record": context.rule_record(alert),
         "related": context.related_alerts(alert),
         "recurrence": alert.recurrences.only("reference", "previous").first() if alert.ended_at else None,

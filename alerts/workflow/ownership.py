@@ -12,19 +12,20 @@ from soc.accounts.access import assignable_user
 from soc.accounts.capabilities import Capability
 from soc.accounts.models import Membership, User
 from soc.activity import log
+from soc.core import sql
 from soc.core.errors import Conflict
 from soc.core.ids import as_uuid
 
 # Compare-and-set: of any number of simultaneous claims, one finds `assigned_to_id IS NULL`.
 CLAIM_SQL = f"""
-    UPDATE alerts_alert alert
+    UPDATE alerts_alert
     SET assigned_to_id = %(user)s, assigned_at = %(now)s, updated_at = %(now)s,
         picked_up_at = coalesce(picked_up_at, %(now)s),
         pickup_met = coalesce(pickup_met, %(now)s <= first_seen + target.span)
     FROM ({PICKUP_TARGETS_SQL}) AS target
-    WHERE alert.id = %(id)s AND alert.tenant_id = %(tenant)s AND target.severity = alert.severity
+    WHERE id = %(id)s AND tenant_id = %(tenant)s AND target.severity = alerts_alert.severity
       AND assigned_to_id IS NULL AND ended_at IS NULL
-    RETURNING alert.*
+    RETURNING {sql.columns(Alert)}
 """
 CANDIDATES = 20
 
@@ -101,7 +102,8 @@ def return_to_queue(member: Membership, actor: log.Actor) -> None:
 @transaction.atomic
 def _try_claim(alert_id: object, actor: Membership) -> Alert | None:
     params = {"id": alert_id, "tenant": actor.tenant_id, "user": actor.user_id, "now": timezone.now()}
-    for alert in Alert.objects.raw(CLAIM_SQL, params):
+    for row in sql.fetch(CLAIM_SQL, params):
+        [alert] = sql.instances(row, Alert)
         alert.assigned_to = actor.user
         _record(alert, None, actor, f"Claimed by {actor}")
         return alert

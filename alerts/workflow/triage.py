@@ -10,7 +10,7 @@ from alerts.models import Alert
 from alerts.states import ENDED, SPELLINGS, TRANSITIONS, Disposition, Status
 from alerts.workflow.base import lock, pickup, save
 from alerts.workflow.ownership import assign
-from soc.accounts.access import members_who_can
+from soc.accounts.access import people
 from soc.accounts.capabilities import Capability
 from soc.accounts.models import Membership
 from soc.activity import log
@@ -38,8 +38,8 @@ def set_status(key: object, status: str, *, reason: str = "", actor: Membership)
     if status == Status.FALSE_POSITIVE and alert.disposition == Disposition.UNDETERMINED:
         return set_disposition(alert.pk, Disposition.FALSE_POSITIVE.value, reason=reason, actor=actor)
     if reopening and alert.assigned_to_id:
-        working = {member.user_id for member in members_who_can(actor.tenant, Capability.ALERTS_WRITE)}
-        if alert.assigned_to_id not in working:  # or it would be in nobody's queue
+        working = people(actor.tenant, Capability.ALERTS_WRITE)
+        if str(alert.assigned_to_id) not in working:  # or it would be in nobody's queue
             return assign(alert.pk, None, actor=actor)
     return alert
 

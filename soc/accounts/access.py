@@ -6,12 +6,22 @@ from typing import cast
 from django.http import HttpRequest
 from django.utils import timezone
 
+from soc.accounts.capabilities import Capability, granted
 from soc.accounts.models import ApiToken, Membership, Tenant, TenantQuerySet, User
+from soc.core import sql
 from soc.core.errors import Invalid, NotFound
 from soc.core.ids import as_uuid
 
 SESSION_KEY = "tenant"
 USE_RECORDED_EVERY = timedelta(minutes=5)
+# Written out, because every API request runs it and the ORM took longer to compile it than the database to answer.
+TOKEN_SQL = f"""
+    SELECT {sql.columns(ApiToken, Membership, User, Tenant)} FROM accounts_apitoken
+    JOIN accounts_membership ON accounts_membership.id = membership_id
+    JOIN accounts_user ON accounts_user.id = user_id
+    JOIN accounts_tenant ON accounts_tenant.id = accounts_membership.tenant_id
+    WHERE digest = %s
+"""
 
 
 def current_member(request: HttpRequest) -> Membership | None:
@@ -30,15 +40,16 @@ def current_member(request: HttpRequest) -> Membership | None:
 
 
 def usable_token(secret: str) -> ApiToken | None:
-    tokens = ApiToken.objects.across_tenants()
-    token = tokens.select_related("membership__user", "membership__tenant").filter(digest=ApiToken.digest_of(secret))
-    found = token.first()
-    if not (found and found.is_usable and found.membership.is_active and found.membership.user.is_active):
-        return None
-    now = timezone.now()
-    if found.last_used_at is None or now - found.last_used_at > USE_RECORDED_EVERY:
-        tokens.filter(pk=found.pk).update(last_used_at=now)
-    return found
+    for row in sql.fetch(TOKEN_SQL, [ApiToken.digest_of(secret)]):
+        token, member, user, tenant = sql.instances(row, ApiToken, Membership, User, Tenant)
+        token.membership, member.user, member.tenant = member, user, tenant
+        if not (token.is_usable and member.is_active and user.is_active):
+            return None
+        now = timezone.now()
+        if token.last_used_at is None or now - token.last_used_at > USE_RECORDED_EVERY:
+            ApiToken.objects.for_tenant(tenant).filter(pk=token.pk).update(last_used_at=now)
+        return token
+    return None
 
 
 def members(tenant: Tenant) -> TenantQuerySet[Membership]:
@@ -48,6 +59,12 @@ def members(tenant: Tenant) -> TenantQuerySet[Membership]:
 
 def members_who_can(tenant: Tenant, capability: str) -> list[Membership]:
     return [member for member in members(tenant) if member.can(capability)]
+
+
+def people(tenant: Tenant, capability: str = Capability.ALERTS_READ) -> dict[str, str]:
+    """For menus: the names of members with a capability, by user id."""
+    rows = members(tenant).values_list("user_id", "user__name", "user__email", "role", "extra_capabilities")
+    return {str(key): name or email for key, name, email, role, extra in rows if capability in granted(role, extra)}
 
 
 def assignable_user(tenant: Tenant, user_id: object, capability: str, *, field: str) -> User | None:

@@ -5,7 +5,7 @@ from typing import Any
 
 import orjson
 from django.db import connection
-from django.db.models import Model
+from django.db.models import JSONField, Model
 
 
 def fetch(sql: str, params: Mapping[str, Any] | Sequence[Any] = ()) -> list[tuple[Any, ...]]:
@@ -18,6 +18,20 @@ def execute(sql: str, params: Mapping[str, Any] | Sequence[Any] = ()) -> int:
     with connection.cursor() as cursor:
         cursor.execute(sql, params)
         return cursor.rowcount
+
+
+def columns(*models: type[Model]) -> str:
+    """The select list that `instances` reads."""
+    return ", ".join(f'{model._meta.db_table}."{field.column}"' for model in models for field in model._meta.fields)
+
+
+def instances(row: Sequence[Any], *models: type[Model]) -> list[Any]:
+    values, found = iter(row), []
+    for model in models:
+        own = zip(model._meta.fields, values, strict=False)
+        decoded = [orjson.loads(value) if isinstance(field, JSONField) and value else value for field, value in own]
+        found.append(model.from_db(connection.alias, [], decoded))
+    return found
 
 
 def as_json(value: Any) -> str:

@@ -14,6 +14,9 @@ _SEVERITY_WORDS = {
     "info": "info informational information informative negligible verylow",
 }
 SEVERITY_WORDS = {word: severity for severity, words in _SEVERITY_WORDS.items() for word in words.split()}
+PLAIN_IPV4 = re.compile(
+    r"(?!0)(?:(?:25[0-5]|2[0-4]\d|1\d\d|[1-9]?\d)\.){3}(?:25[0-5]|2[0-4]\d|1\d\d|[1-9]?\d)", re.ASCII
+)
 COLOUR_CODE = re.compile(r"\x1b\[[\d;]*m")
 HTTP_URL = re.compile(r"https?://[^\s/\\\x00-\x1f][^\x00-\x1f]*", re.IGNORECASE)
 
@@ -90,7 +93,9 @@ def as_number(value: Any) -> float | None:
 
 def as_ip(value: Any) -> str:
     """The address in its usual spelling. Empty for placeholders, 0.0.0.0 among them."""
-    return _ip(value) if isinstance(value, str) and len(value) < 64 else ""
+    if not isinstance(value, str) or len(value) >= 64:
+        return ""
+    return value if PLAIN_IPV4.fullmatch(value) else _ip(value)
 
 
 @lru_cache(maxsize=16_384)

@@ -2,14 +2,14 @@
 
 from typing import Any
 
-from soc.accounts.access import members
+from soc.accounts import access
 from soc.lists.filters import ListFilter, PersonField, SeveralField
 
 PEOPLE = {"": "Anyone or nobody", "me": "Me", "none": "Nobody", "any": "Someone"}
 
 
 def filter_controls(filters: ListFilter) -> dict[str, Any]:
-    people = PEOPLE | {str(member.user_id): str(member) for member in members(filters.member.tenant)}
+    people = PEOPLE | access.people(filters.member.tenant)
     controls = {name: _control(filters, name, people) for name in filters.filters if name != "q"}
     more = [
         control

@@ -3,12 +3,13 @@
 import re
 from collections.abc import Mapping, Sequence
 from datetime import datetime, timedelta
+from functools import cached_property
 from typing import Any
 from uuid import UUID
 
 import django_filters
 from django import forms
-from django.db.models import Case, F, Q, QuerySet, When
+from django.db.models import Case, F, Func, Q, QuerySet, When
 from django.db.models.expressions import Combinable
 from django.http import QueryDict
 from django.utils import timezone
@@ -112,7 +113,14 @@ class Label(django_filters.CharFilter):
     """An exact value, in any letter case, that the row's search document holds as a label of this kind."""
 
     def filter(self, qs: QuerySet[Any], value: str) -> QuerySet[Any]:
-        return qs.filter(search.labelled([search.label(self.field_name, value)])) if value else qs
+        return self.parent.searched(qs, search.labelled([search.label(self.field_name, value)])) if value else qs
+
+
+class Exact(django_filters.CharFilter):
+    """An indexed column with many values, of which the planner cannot tell the rare from the common."""
+
+    def filter(self, qs: QuerySet[Any], value: str) -> QuerySet[Any]:
+        return self.parent.searched(qs, Q(**{self.field_name: value})) if value else qs
 
 
 class ListFilter(django_filters.FilterSet):
@@ -133,6 +141,7 @@ class ListFilter(django_filters.FilterSet):
     ) -> None:
         super().__init__(_normalised(data), queryset)
         self.member = member
+        self.search_condition = Q()
         self.now = now or timezone.now()
         choices = [(sign + name, label) for name, (label, _) in self.sorts.items() for sign in ("", "-")]
         self.form.fields["sort"] = forms.ChoiceField(choices=choices, required=False)
@@ -151,6 +160,8 @@ class ListFilter(django_filters.FilterSet):
         key = self.sorts[self.sort.lstrip("-")][1]
         nullable = isinstance(key, str) and queryset.model._meta.get_field(key).null
         expression: Any = F(key) if isinstance(key, str) else key
+        if self._has_two_ways() and not self.search_is_common:
+            expression = search.unindexed(self.sort.lstrip("-"))
         # The id breaks ties, so that no row is on two pages.
         if self.sort.startswith("-"):
             return queryset.order_by(expression.desc(nulls_last=nullable or None), "-id")
@@ -158,7 +169,21 @@ class ListFilter(django_filters.FilterSet):
 
     def by_text(self, queryset: QuerySet[Any], name: str, text: str) -> QuerySet[Any]:
         identifier: UUID | None = as_uuid(text) if "-" in text else None
-        return queryset.filter(Q(search.typed(text)) | Q(pk=identifier) if identifier else search.typed(text))
+        return self.searched(queryset, Q(search.typed(text)) | Q(pk=identifier) if identifier else search.typed(text))
+
+    def searched(self, queryset: QuerySet[Any], condition: Func | Q) -> QuerySet[Any]:
+        self.search_condition &= Q(condition)
+        return queryset.filter(condition)
+
+    def _has_two_ways(self) -> bool:
+        """Whether a search could also be answered by reading an index in the list's order."""
+        leading = [index.fields[:2] for index in self.queryset.model._meta.indexes if not index.condition]
+        return bool(self.search_condition) and ["tenant", self.sort.lstrip("-")] in leading
+
+    @cached_property
+    def search_is_common(self) -> bool:
+        """Such a search fills a page at once, and is slow to count."""
+        return self._has_two_ways() and search.is_common(self.queryset, self.search_condition, self.sort)
 
 
 def as_query(data: Mapping[str, Any]) -> QueryDict:

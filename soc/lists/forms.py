@@ -4,11 +4,23 @@ from collections.abc import Mapping
 from typing import Any
 
 from django import forms
+from django.forms.utils import flatatt
+from django.utils.html import format_html, format_html_join
+from django.utils.safestring import SafeString
 
-from soc.accounts.access import assignable_user, members_who_can
+from soc.accounts.access import assignable_user, people
 from soc.accounts.models import Membership
 from soc.core.errors import Invalid
 from soc.web.api.fields import MAX_REASON
+
+
+class PeopleSelect(forms.Select):
+    """Django renders two templates for each option, which for a large team is a third of a list page's time."""
+
+    def render(self, name: str, value: Any, attrs: Any = None, renderer: Any = None) -> SafeString:
+        options = ((key, " selected" if key == value else "", label) for key, label in self.choices)
+        rendered = format_html_join("", '<option value="{}"{}>{}</option>', options)
+        return format_html('<select name="{}"{}>{}</select>', name, flatatt(attrs or {}), rendered)
 
 
 class ActionForm(forms.Form):
@@ -25,13 +37,15 @@ class AssigneeForm(ActionForm):
     """`assigned_to_id` is a member with `capability`, or empty for nobody."""
 
     capability: str
-    assigned_to_id = forms.CharField(label="Assignee", required=False, widget=forms.Select)
+    assigned_to_id = forms.CharField(label="Assignee", required=False, widget=PeopleSelect)
 
     def __init__(self, data: Mapping[str, Any] | None = None, *, member: Membership, **kwargs: Any) -> None:
         super().__init__(data, member=member, **kwargs)
         if data is None:
-            people = [(str(each.user_id), str(each)) for each in members_who_can(member.tenant, self.capability)]
-            self.fields["assigned_to_id"].widget.choices = [("", "Nobody"), *people]
+            self.fields["assigned_to_id"].widget.choices = [
+                ("", "Nobody"),
+                *people(member.tenant, self.capability).items(),
+            ]
             self.fields["assigned_to_id"].initial = str(member.user_id)
 
     def clean_assigned_to_id(self) -> str | None:

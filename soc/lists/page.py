@@ -15,7 +15,7 @@ from soc.lists.models import SavedView
 from soc.web.api.pagination import MAX_PAGE, PAGE_SIZE
 from soc.web.pages import MemberRequest
 
-COUNTED_AT_ONCE = 5000
+COUNTED_AT_ONCE = 1000
 """Beyond this the page does not wait for the exact count, and fetches it once it is on screen."""
 
 
@@ -49,15 +49,16 @@ def list_page(
     filters = listing.bind(request.member, query)
     matching = filters.qs if filters.is_valid() else filters.queryset.none()
     start = (page - 1) * PAGE_SIZE
-    found = list(related(matching)[start : start + PAGE_SIZE + 1])
+    # Ids first: an index alone can often sort and skip them, and then only one page of rows is read.
+    found = list(matching.values_list("pk", flat=True)[start : start + PAGE_SIZE + 1])
+    rows = related(listing.rows(request.member)).in_bulk(found[:PAGE_SIZE])
     has_more = len(found) > PAGE_SIZE
-    total = start + len(found) if found and not has_more else matching.order_by()[: COUNTED_AT_ONCE + 1].count()
     context |= {
         "listing": listing,
         "filters": filters,
         "query": query.urlencode(),
-        "rows": found[:PAGE_SIZE],
-        "total": total if total <= COUNTED_AT_ONCE or (found and not has_more) else None,
+        "rows": [rows[key] for key in found if key in rows],
+        "total": start + len(found) if found and not has_more else _quick_count(filters, matching),
         "pager": {"page": page, "first": start + 1, "last": start + len(found[:PAGE_SIZE]), "has_more": has_more},
         "sort_links": _sort_links(filters, query),
         "layout": "lists/fragment.html" if request.htmx else "lists/whole.html",
@@ -71,6 +72,13 @@ def list_page(
         **filter_controls(filters),
     }
     return render(request, template, context, status=200 if filters.is_valid() or request.htmx else 400)
+
+
+def _quick_count(filters: ListFilter, matching: QuerySet[Any]) -> int | None:
+    if filters.is_valid() and filters.search_is_common:
+        return None
+    count = matching.order_by().values("tenant")[: COUNTED_AT_ONCE + 1].count()
+    return count if count <= COUNTED_AT_ONCE else None
 
 
 def _views(request: MemberRequest, listing: Listing, query: QueryDict) -> list[dict[str, Any]]:

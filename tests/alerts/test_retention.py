@@ -6,6 +6,7 @@ from django.utils import timezone
 
 from alerts import retention, workflow
 from alerts.models import Alert, Occurrence
+from alerts.tasks import apply_retention
 from investigations import workflow as investigations
 from soc.accounts.models import SettingOverride
 from soc.activity.models import Activity
@@ -25,13 +26,13 @@ def test_it_deletes_only_what_a_tenant_asked_for_and_no_investigation_holds(tena
             workflow.set_status(alert.pk, "closed", actor=analyst)
     workflow.set_status(ended_lately.pk, "closed", actor=analyst)
     recurrence = make_alert(tenant, group_key="g")
-    retention.apply_retention(0)
+    apply_retention(0)
     assert Alert.objects.across_tenants().count() == 10
 
     SettingOverride.objects.create(
         workspace=tenant.workspace, tenant=tenant, key="alerts.retention", value={"days": 30}
     )
-    retention.apply_retention(0)
+    apply_retention(0)
     assert set(Alert.objects.across_tenants()) == {held, ended_lately, still_open, recurrence, theirs}
     assert (Occurrence.objects.across_tenants().count(), fresh(recurrence).previous, len(history(old))) == (5, None, 1)
     batches = Activity.objects.for_tenant(tenant).filter(type="retention").order_by("pk")

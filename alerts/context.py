@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from alerts.models import Alert
 from alerts.states import Disposition
-from soc.core import search
+from soc.core import planning, search
 
 RECENT_VERDICTS = 15
 RELATED_ALERTS = 8
@@ -40,4 +40,4 @@ def related_alerts(alert: Alert) -> list[Alert]:
         return []
     shared = search.labelled(search.label("entity", entity["value"]) for entity in alert.entities)
     others = Alert.objects.for_tenant(alert.tenant_id).exclude(pk=alert.pk).defer("search")
-    return list(search.newest(others, shared, "first_seen")[:RELATED_ALERTS])
+    return list(planning.newest(others, shared, "first_seen")[:RELATED_ALERTS])

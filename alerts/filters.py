@@ -13,7 +13,7 @@ from alerts.states import OPEN, SPELLINGS, Disposition, Status
 from soc.activity.models import Activity
 from soc.core.ids import as_uuid
 from soc.core.severity import Severity
-from soc.lists.filters import BY_SEVERITY, Label, ListFilter, Moment, Period, Person, Several, YesNo
+from soc.lists.filters import BY_SEVERITY, Exact, Label, ListFilter, Moment, Period, Person, Several, YesNo
 
 Alerts = QuerySet[Any]
 OUTCOMES = [("met", "Met"), ("breached", "Breached")]
@@ -30,8 +30,8 @@ class AlertFilter(ListFilter):
     disposition = Several(label="Verdict", choices=Disposition.choices)
     assignee = Person("assigned_to", label="Assignee")
     period = Period("first_seen", label="First seen")
-    source = django_filters.CharFilter("connector_type", label="Source")
-    rule = django_filters.CharFilter(label="Rule")
+    source = Exact("connector_type", label="Source")
+    rule = Exact(label="Rule")
     entity = Label("entity", label="Entity")
     tag = Label("tag", label="Tag")
     since = Moment("first_seen", "gte", label="First seen from")

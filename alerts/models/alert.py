@@ -134,6 +134,8 @@ class Alert(TenantModel):
                 fields=["assigned_to", "tenant", "first_seen"],
                 condition=Q(assigned_to__isnull=False),
             ),
+            # Reports and the handover: what was closed in a period.
+            models.Index(name="alert_closures", fields=["tenant", "ended_at"], condition=~IS_OPEN),
             # Typed search, and the entity and tag filters.
             GinIndex(name="alert_search", fields=["search"]),
             # How a rule was judged before.

@@ -108,6 +108,8 @@ class Finding(TenantModel):
         indexes = [
             # The list's default order, and what is overdue.
             models.Index(name="finding_open", fields=["tenant", "due_at", "id"], condition=sla.IS_OPEN),
+            # The same order over every status, which is the API's default.
+            models.Index(name="finding_by_due", fields=["tenant", "due_at", "id"]),
             # What a report may resolve, and the counts of each scope.
             models.Index(name="finding_scope", fields=["tenant", "scope_key", "status"]),
             # Typed search, and the entity filter.

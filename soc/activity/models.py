@@ -27,6 +27,10 @@ class Activity(TenantModel):
         indexes = [
             models.Index(name="activity_of_subject", fields=["subject_id", "created_at"]),
             models.Index(name="activity_of_tenant", fields=["tenant", "created_at"]),
+            # The handover reads what people did, among the far more rows that imports write.
+            models.Index(
+                name="activity_by_people", fields=["tenant", "created_at"], condition=models.Q(actor_id__isnull=False)
+            ),
         ]
 
     def __str__(self) -> str:

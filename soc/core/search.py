@@ -7,10 +7,9 @@ query cannot predict. So documents and queries are both split here, and PostgreS
 import re
 from collections.abc import Iterable
 from functools import lru_cache
-from typing import Any, TypeVar
+from typing import Any
 
-from django.db.models import BooleanField, Count, ExpressionWrapper, F, Func, Model, Q, QuerySet, Value
-from django.db.models.functions import Greatest
+from django.db.models import BooleanField, F, Func, Value
 
 from soc.core.ids import REFERENCE
 
@@ -21,9 +20,6 @@ SHORT_REFERENCE = re.compile(r"(alt|inv|fnd)-\d+")
 BETWEEN_NAMES = re.compile(r"[:@/\\]+")
 MAX_LEXEME = 200
 MAX_TERMS = 12
-SAMPLE = 1000
-MANY = 4000
-M = TypeVar("M", bound=Model)
 
 
 def lexemes(text: str) -> set[str]:
@@ -62,29 +58,6 @@ def document(text: str, labels: Iterable[str] = ()) -> str:
 def stock_document(*texts: str | None) -> str:
     """For short texts that many rows share, such as a rule's name."""
     return document(" ".join(filter(None, texts)))
-
-
-def is_common(rows: QuerySet[Any], condition: Func | Q, order: str) -> bool:
-    """Whether reading rows in this order meets the condition often enough to fill a page soon.
-
-    If not, an index on the condition is the quicker way, and `unindexed` leaves the planner no other. Its own estimate for a
-    prefix or a rare lexeme is a guess, and a wrong one reads the whole table.
-    """
-    sample = rows.annotate(hit=ExpressionWrapper(condition, BooleanField())).order_by(order).values("hit")[:SAMPLE]
-    if sample.aggregate(hits=Count("hit", filter=Q(hit=True)))["hits"] >= SAMPLE // 100:
-        return True
-    return rows.filter(condition).order_by().values("tenant")[:MANY].count() == MANY  # common, but not lately
-
-
-def unindexed(field: str) -> Func:
-    """The field's value, in a form that no index sorts by."""
-    return Greatest(field, field)
-
-
-def newest(rows: QuerySet[M], condition: Func | Q, field: str) -> QuerySet[M]:
-    """The rows that meet a search condition, latest `field` first, by whichever way is quicker."""
-    key = F(field) if is_common(rows, condition, f"-{field}") else unindexed(field)
-    return rows.filter(condition).order_by(key.desc(), "-pk")
 
 
 def typed(text: str, field: str = "search") -> Func:

@@ -16,7 +16,7 @@ from django.utils import timezone
 from drf_spectacular.utils import extend_schema_field
 
 from soc.accounts.models import Membership
-from soc.core import search
+from soc.core import planning, search
 from soc.core.ids import as_uuid
 from soc.core.severity import RANK
 
@@ -161,7 +161,7 @@ class ListFilter(django_filters.FilterSet):
         nullable = isinstance(key, str) and queryset.model._meta.get_field(key).null
         expression: Any = F(key) if isinstance(key, str) else key
         if self._has_two_ways() and not self.search_is_common:
-            expression = search.unindexed(self.sort.lstrip("-"))
+            expression = planning.unindexed(self.sort.lstrip("-"))
         # The id breaks ties, so that no row is on two pages.
         if self.sort.startswith("-"):
             return queryset.order_by(expression.desc(nulls_last=nullable or None), "-id")
@@ -183,7 +183,7 @@ class ListFilter(django_filters.FilterSet):
     @cached_property
     def search_is_common(self) -> bool:
         """Such a search fills a page at once, and is slow to count."""
-        return self._has_two_ways() and search.is_common(self.queryset, self.search_condition, self.sort)
+        return self._has_two_ways() and planning.is_common(self.queryset, self.search_condition, self.sort)
 
 
 def as_query(data: Mapping[str, Any]) -> QueryDict:

@@ -10,6 +10,7 @@ from django.utils import timezone
 
 from alerts.listing import ALERTS
 from alerts.models import Alert
+from alerts.models.alert import IS_SUPPRESSED
 from alerts.states import ENDED
 from alerts.summary import ANCHOR_KINDS
 from findings import sla
@@ -17,9 +18,8 @@ from findings.listing import FINDINGS
 from findings.models import Finding
 from investigations.listing import INVESTIGATIONS
 from soc.accounts.models import Membership
-from soc.core import search
+from soc.core import planning, search
 from soc.core.severity import worst
-from soc.overview import planning
 from soc.overview.excerpts import Excerpt, select
 from soc.overview.links import Count, Link
 from soc.web.templatetags.ui import pivot_url
@@ -48,20 +48,18 @@ def names_of(row: Alert | Finding) -> list[tuple[str, str]]:
 def profile(member: Membership, name: str) -> dict[str, Any]:
     """Everything on one asset's page."""
     match, open_, ended = on_any([name]), {"entity": name, "status": "open"}, ",".join(ENDED)
-    with planning.suited_to(ALERTS.rows(member), match):
-        lists = {
-            "open_alerts": select(ALERTS, member, **open_).first(ROWS, "assigned_to"),
-            "past_alerts": select(ALERTS, member, entity=name, status=ended, suppressed=False).first(ROWS),
-        }
-        suppressed = select(ALERTS, member, entity=name, suppressed=True).counted()
-        linked = ALERTS.rows(member).filter(match, investigation__isnull=False).values("investigation")
-        investigations = INVESTIGATIONS.rows(member).filter(pk__in=linked).select_related("owner")
-        # Open ones first, then the latest to close.
-        found = list(investigations.order_by(F("closed_at").desc(nulls_first=True), "-created_at")[: ROWS + 1])
-    with planning.suited_to(FINDINGS.rows(member), match):
-        lists["open_findings"] = select(FINDINGS, member, **open_).first(ROWS)
-        lists["accepted"] = select(FINDINGS, member, entity=name, status="risk_accepted").first(ROWS)
-        overdue = select(FINDINGS, member, **open_, due_until=timezone.now()).counted()
+    lists = {
+        "open_alerts": select(ALERTS, member, **open_).first(ROWS, "assigned_to"),
+        "past_alerts": select(ALERTS, member, entity=name, status=ended, suppressed=False).first(ROWS),
+        "open_findings": select(FINDINGS, member, **open_).first(ROWS),
+        "accepted": select(FINDINGS, member, entity=name, status="risk_accepted").first(ROWS),
+    }
+    suppressed = select(ALERTS, member, entity=name, suppressed=True).counted()
+    overdue = select(FINDINGS, member, **open_, due_until=timezone.now()).counted()
+    linked = ALERTS.rows(member).filter(match, investigation__isnull=False).values("investigation")
+    investigations = INVESTIGATIONS.rows(member).filter(pk__in=linked).select_related("owner")
+    # Open ones first, then the latest to close.
+    found = list(investigations.order_by(F("closed_at").desc(nulls_first=True), "-created_at")[: ROWS + 1])
 
     rows = [row for excerpt in lists.values() for row in excerpt.rows]
     named = [pair for row in rows for pair in names_of(row)]
@@ -121,5 +119,4 @@ def exposures(alert: Alert, member: Membership) -> list[Exposure]:
 def recent_alerts(finding: Finding, member: Membership) -> list[Alert]:
     """The latest alerts on the finding's asset, under any of its names."""
     match = on_any(name for _, name in names_of(finding))
-    with planning.suited_to(ALERTS.rows(member), match):
-        return list(ALERTS.matching(member, {"suppressed": "false"}).filter(match)[:RECENT_ALERTS])
+    return list(planning.newest(ALERTS.rows(member).exclude(IS_SUPPRESSED), match, "first_seen")[:RECENT_ALERTS])

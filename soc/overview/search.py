@@ -6,9 +6,9 @@ from alerts.listing import ALERTS
 from findings.listing import FINDINGS
 from investigations.listing import INVESTIGATIONS
 from soc.accounts.models import Membership
-from soc.core import search
+from soc.core import planning, search
 from soc.core.ids import REFERENCE, as_uuid
-from soc.overview import assets, planning
+from soc.overview import assets
 from soc.overview.excerpts import Excerpt
 from soc.overview.links import Link
 

@@ -106,18 +106,20 @@ class Queue:
         return {"tenant": self.tenant_id, "user": self.user_id, "now": self.now, "since": since}
 
     def counts(self) -> dict[str, int]:
-        [(mine, unassigned)] = sql.fetch(f"SELECT {COUNT_SQL['mine']}, {COUNT_SQL['unassigned']}", self.params)
+        [(mine, unassigned)] = sql.fetch(
+            f"SELECT {COUNT_SQL['mine']}, {COUNT_SQL['unassigned']}", self.params, prepare=True
+        )
         return {"mine": mine, "unassigned": unassigned, "all": mine + unassigned}
 
     def count_mine(self) -> int:
-        return sql.fetch(f"SELECT {COUNT_SQL['mine']}", self.params)[0][0]
+        return sql.fetch(f"SELECT {COUNT_SQL['mine']}", self.params, prepare=True)[0][0]
 
     def rows(self, mine: range = range(0), unassigned: range = range(0)) -> list[Row]:
         """These positions of each bucket, mine first."""
         params = self.params
         for bucket, span in (("mine", mine), ("unassigned", unassigned)):
             params |= {f"{bucket}_start": span.start if span else 0, f"{bucket}_stop": span.stop if span else 0}
-        return list(map(Row._make, sql.fetch(ROWS_SQL, params)))
+        return list(map(Row._make, sql.fetch(ROWS_SQL, params, prepare=True)))
 
 
 def positions(owner: str, page: int, size: int, counts: dict[str, int]) -> tuple[range, range]:

@@ -39,11 +39,16 @@ def actions(recommendations: Any) -> list[Action]:
     return sorted(found, key=lambda action: action["priority"])
 
 
-def search_document(alert: Mapping[str, Any]) -> str:
+def search_document(alert: Mapping[str, Any], content: str = "") -> str:
+    """`content` is the alert's `content_document`, if that is known already."""
+    return f"{content or content_document(alert)} {search.reference_document(alert['reference'])}"
+
+
+def content_document(alert: Mapping[str, Any]) -> str:
     values = [entity["value"] for entity in alert["entities"]]
     labels = [search.label("entity", value) for value in values] + [search.label("tag", tag) for tag in alert["tags"]]
     own = " ".join((alert["description"][:SEARCHED_DESCRIPTION], alert["external_id"], *values, *alert["tags"]))
     stock = search.stock_document(
         *map(alert.get, ("title", "rule", "category", "connector_type")), *alert["techniques"]
     )
-    return f"{stock} {search.document(own, labels + search.reference_lexemes(alert['reference']))}"
+    return f"{stock} {search.document(own, labels)}"

@@ -17,7 +17,7 @@ def search_document(row: Mapping[str, Any]) -> str:
         _asset(get("scope_key"), get("tool"), get("asset"), *(get("asset_aliases") or ())),
         search.stock_document(get("title"), get("rule"), *(get("cves") or ()), *(get("cwes") or ())),
         search.stock_document(get("component"), get("location"), get("subject_external_id")),
-        search.document("", search.reference_lexemes(row["reference"])),
+        search.reference_document(row["reference"]),
     )
     return " ".join(parts)
 

@@ -1,5 +1,6 @@
 """The `soc` entry point: Django's commands, with the database running and migrated for those that need it."""
 
+import gc
 import os
 import sys
 from contextlib import ExitStack
@@ -15,6 +16,8 @@ from soc.runtime.errors import StartupError
 
 NO_DATABASE = {"check", "collectstatic", "diffsettings", "findstatic", "spectacular", "up"}
 """`up` opens the database itself, once it knows that its port is free."""
+GC_THRESHOLD = 50_000
+"""Intake makes many objects and few cycles. At Python's 700, looking for cycles is a tenth of an import."""
 NO_MIGRATION = {"backup", "dbshell", "makemigrations", "migrate", "restore", "showmigrations", "sqlmigrate"}
 
 
@@ -34,6 +37,7 @@ def run(arguments: list[str]) -> None:
     alone = arguments[:1] in (["web"], ["worker"]) and "SOC_PARENT_PID" not in os.environ
     if alone and os.environ.get("DATABASE_URL") and not os.environ.get("SOC_SECRET_KEY"):
         raise StartupError("set SOC_SECRET_KEY, the same for every process, so that a sign-in works on all of them")
+    gc.set_threshold(GC_THRESHOLD)
     django.setup()
     if not arguments or arguments in (["help"], ["-h"], ["--help"]):
         print(overview())

@@ -45,7 +45,9 @@ class Alerts(BulkMixin, HistoryMixin, mixins.ListModelMixin, mixins.RetrieveMode
         """201 for a new alert; 200 when the record was a duplicate, or was merged or suppressed."""
         delivery = Delivery(self.member.tenant, admit(request), request.path_info)
         receipt = delivery.one(body_stream(request), "native", read_one_record)
-        [alert] = sql.instances(sql.fetch(ALERT_SQL, [self.member.tenant_id, *receipt.alert_ids])[0], Alert)
+        [alert] = sql.instances(
+            sql.fetch(ALERT_SQL, [self.member.tenant_id, *receipt.alert_ids], prepare=True)[0], Alert
+        )
         return Response(represent(alert), status=201 if receipt.counts["created"] else 200)
 
     @extend_schema(request=serializers.AlertChangeSerializer)

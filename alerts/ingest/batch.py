@@ -37,9 +37,14 @@ class Batch:
         self.now = timezone.now()
         matched = zip(records, map(RulesInForce.load(tenant.pk, self.now).match, records), strict=True)
         self.records = [(record, keys_of(record, tenant.pk, rule), rule) for record, rule in matched]
+        # Made before any lock is taken, so that this work overlaps with another batch's writing.
+        firsts: dict[str, tuple[str, AlertRecord]] = {}
+        for record, keys, _ in self.records:
+            firsts.setdefault(keys.merge or keys.digest, (keys.digest, record))
+        self.drafts = {digest: rows.new_alert(record, tenant.pk, self.now) for digest, record in firsts.values()}
         self.known: dict[str, dict[str | None, Row]] = {kind: {} for kind in Keys._fields}
-        self.before: dict[str, tuple[str, int]] = {}
-        """Each stored alert's severity and number of entities, as loaded."""
+        self.before: dict[str, str] = {}
+        """Each stored alert's severity, as loaded."""
         self.created: list[Row] = []
         self.changed: dict[str, Row] = {}
         self.occurrences: list[Row] = []
@@ -56,16 +61,17 @@ class Batch:
     def _load(self) -> None:
         wanted = {kind: {keys[at] for _, keys, _ in self.records} - {None} for at, kind in enumerate(Keys._fields)}
         slots = sorted({int(str(key)[:2], 16) for keys in wanted.values() for key in keys})
-        sql.fetch(LOCK_SQL, [self.tenant.pk.hex, sql.array(slots)])
+        sql.fetch(LOCK_SQL, [self.tenant.pk.hex, sql.array(slots)], prepare=True)
         lookup = LOOKUP_SQL + (SUPPRESSED_LOOKUP_SQL if wanted["suppression"] else "")
-        found = sql.fetch(lookup, {"tenant": self.tenant.pk} | {kind: sql.array(wanted[kind]) for kind in wanted})
+        params = {"tenant": self.tenant.pk} | {kind: sql.array(wanted[kind]) for kind in wanted}
+        found = sql.fetch(lookup, params, prepare=len(self.records) == 1)
         if not found:
             return
         alerts = {}
         for values in sql.fetch(LOAD_SQL, [self.tenant.pk, sql.array({alert_id for *_, alert_id in found})]):
             alerts[values[0]] = row = dict(zip(LOADED, values, strict=True))
             row.update(id=row["id"].hex, entities=orjson.loads(row["entities"]))
-            self.before[row["id"]] = (row["severity"], len(row["entities"]))
+            self.before[row["id"]] = row["severity"]
         for kind, key, alert_id in found:
             if alert_id in alerts:  # retention may have just removed it
                 self.known[kind][key.hex] = alerts[alert_id]
@@ -108,7 +114,7 @@ class Batch:
         return next(iter(reopened + own), None)
 
     def _create(self, record: AlertRecord, keys: Keys, rule: UUID | None, earlier: Row | None) -> Row:
-        alert = rows.new_alert(record, self.tenant.pk, self.now)
+        alert = self.drafts.pop(keys.digest, None) or rows.new_alert(record, self.tenant.pk, self.now)
         alert.update(merge_key=keys.merge, previous_id=earlier["id"] if earlier and earlier["ended_at"] else None)
         if rule:
             alert.update(status=Status.CLOSED.value, ended_at=self.now)
@@ -153,16 +159,16 @@ class Batch:
         references = ReferenceCounter.take(self.tenant.pk, "ALT", len(self.created))
         for alert, reference in zip(self.created, references, strict=True):
             alert["reference"] = reference
-            alert["search"] = summary.search_document(alert)
+            alert["search"] = summary.search_document(alert, alert["search"])
         sql.insert_rows(Alert, self.created)
-        risen = [alert for id, alert in self.changed.items() if alert["severity"] != self.before[id][0]]
+        risen = [alert for id, alert in self.changed.items() if alert["severity"] != self.before[id]]
         events.raised(self.tenant, [alert for alert in self.created + risen if not rows.is_suppressed(alert)])
 
     def _write_merges(self) -> None:
         updates, history = [], []
         for alert_id, alert in self.changed.items():
-            severity, entities = self.before[alert_id]
-            search = summary.search_document(alert) if len(alert["entities"]) != entities else None
+            severity = self.before[alert_id]
+            search = summary.search_document(alert) if "search" in alert else None
             updates.append({"id": alert_id, "search": search} | {name: alert[name] for name in MERGED})
             if (risen := alert["severity"]) != severity:
                 subject = Alert(id=UUID(alert_id), tenant=self.tenant, reference=alert["reference"])

@@ -6,7 +6,7 @@ from uuid import UUID
 
 from alerts.records import MAX_ITEMS, AlertRecord
 from alerts.states import ENDED, Disposition, Status
-from alerts.summary import ANCHOR_KINDS
+from alerts.summary import ANCHOR_KINDS, content_document
 from soc.core.ids import uuid7
 from soc.core.severity import RANK
 
@@ -55,6 +55,7 @@ def new_alert(record: AlertRecord, tenant_id: UUID, now: datetime) -> Row:
         "updated_at": now,
     }
     _add_entities(row, record)
+    row["search"] = content_document(row)
     return row
 
 
@@ -90,3 +91,4 @@ def _add_entities(row: Row, record: AlertRecord) -> None:
         if (kind, value.casefold()) not in known and len(known) < MAX_ITEMS:
             known.add((kind, value.casefold()))
             row["entities"].append({"kind": kind, "value": value})
+            row["search"] = ""  # to be made again

@@ -5,17 +5,20 @@ from django.db import migrations, models
 
 
 class Migration(migrations.Migration):
-
     dependencies = [
-        ('accounts', '0002_membership_follows_groups'),
-        ('alerts', '0003_list_indexes'),
-        ('investigations', '0001_initial'),
+        ("accounts", "0002_membership_follows_groups"),
+        ("alerts", "0003_list_indexes"),
+        ("investigations", "0001_initial"),
         migrations.swappable_dependency(settings.AUTH_USER_MODEL),
     ]
 
     operations = [
         migrations.AddIndex(
-            model_name='alert',
-            index=models.Index(condition=models.Q(('ended_at__isnull', True), _negated=True), fields=['tenant', 'ended_at'], name='alert_closures'),
+            model_name="alert",
+            index=models.Index(
+                condition=models.Q(("ended_at__isnull", True), _negated=True),
+                fields=["tenant", "ended_at"],
+                name="alert_closures",
+            ),
         ),
     ]

@@ -30,7 +30,7 @@ class RulesInForce:
 
     @classmethod
     def load(cls, tenant_id: UUID, now: datetime) -> "RulesInForce":
-        found = sql.fetch(IN_FORCE_SQL, [tenant_id, now])
+        found = sql.fetch(IN_FORCE_SQL, [tenant_id, now], prepare=True)
         return cls(
             [
                 _Rule(id, source.upper(), rule, frozenset(map(str.casefold, values)))

@@ -102,7 +102,7 @@ def return_to_queue(member: Membership, actor: log.Actor) -> None:
 @transaction.atomic
 def _try_claim(alert_id: object, actor: Membership) -> Alert | None:
     params = {"id": alert_id, "tenant": actor.tenant_id, "user": actor.user_id, "now": timezone.now()}
-    for row in sql.fetch(CLAIM_SQL, params):
+    for row in sql.fetch(CLAIM_SQL, params, prepare=True):
         [alert] = sql.instances(row, Alert)
         alert.assigned_to = actor.user
         _record(alert, None, actor, f"Claimed by {actor}")

@@ -5,16 +5,15 @@ from django.db import migrations, models
 
 
 class Migration(migrations.Migration):
-
     dependencies = [
-        ('accounts', '0002_membership_follows_groups'),
-        ('findings', '0002_queued_at'),
+        ("accounts", "0002_membership_follows_groups"),
+        ("findings", "0002_queued_at"),
         migrations.swappable_dependency(settings.AUTH_USER_MODEL),
     ]
 
     operations = [
         migrations.AddIndex(
-            model_name='finding',
-            index=models.Index(fields=['tenant', 'due_at', 'id'], name='finding_by_due'),
+            model_name="finding",
+            index=models.Index(fields=["tenant", "due_at", "id"], name="finding_by_due"),
         ),
     ]

@@ -32,7 +32,7 @@ def save(investigation: Investigation, **changes: Any) -> None:
     for name, value in changes.items():
         setattr(investigation, name, value)
     text = " ".join((investigation.title, investigation.description, investigation.conclusion))
-    investigation.search = search.document(text, search.reference_lexemes(investigation.reference))
+    investigation.search = f"{search.document(text)} {search.reference_document(investigation.reference)}"
     investigation.updated_at = timezone.now()
     investigation.save()
 

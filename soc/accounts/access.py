@@ -40,7 +40,7 @@ def current_member(request: HttpRequest) -> Membership | None:
 
 
 def usable_token(secret: str) -> ApiToken | None:
-    for row in sql.fetch(TOKEN_SQL, [ApiToken.digest_of(secret)]):
+    for row in sql.fetch(TOKEN_SQL, [ApiToken.digest_of(secret)], prepare=True):
         token, member, user, tenant = sql.instances(row, ApiToken, Membership, User, Tenant)
         token.membership, member.user, member.tenant = member, user, tenant
         if not (token.is_usable and member.is_active and user.is_active):

@@ -38,10 +38,10 @@ def label(kind: str, value: str) -> str:
     return f"={kind}:{value.casefold()}"
 
 
-def reference_lexemes(reference: str) -> list[str]:
+def reference_document(reference: str) -> str:
     """`ALT-2026-000123` is also typed as `alt-123`, `000123` and `123`."""
-    kind, _, digits = reference.lower().split("-")
-    return [reference.lower(), f"{kind}-{int(digits)}", digits, str(int(digits))]
+    kind, year, digits = reference.lower().split("-")
+    return f"{kind}-{year}-{digits} {kind}-{int(digits)} {digits} {int(digits)}"
 
 
 def document(text: str, labels: Iterable[str] = ()) -> str:

@@ -2,22 +2,44 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import orjson
+import psycopg
 from django.db import connection
+from django.db.backends.utils import CursorWrapper
 from django.db.models import JSONField, Model
 
+_direct: WeakKeyDictionary[psycopg.Connection[Any], bool] = WeakKeyDictionary()
+Params = Mapping[str, Any] | Sequence[Any]
 
-def fetch(sql: str, params: Mapping[str, Any] | Sequence[Any] = ()) -> list[tuple[Any, ...]]:
-    with connection.cursor() as cursor:
+
+def fetch(sql: str, params: Params = (), *, prepare: bool = False) -> list[tuple[Any, ...]]:
+    """`prepare` is for frequent statements that take longer to plan than to run, and whose plan suits any values."""
+    with _cursor(prepare) as cursor:
         cursor.execute(sql, params)
         return cursor.fetchall()
 
 
-def execute(sql: str, params: Mapping[str, Any] | Sequence[Any] = ()) -> int:
-    with connection.cursor() as cursor:
+def execute(sql: str, params: Params = (), *, prepare: bool = False) -> int:
+    with _cursor(prepare) as cursor:
         cursor.execute(sql, params)
         return cursor.rowcount
+
+
+def _cursor(prepare: bool) -> CursorWrapper:
+    cursor = connection.cursor()
+    if prepare and _can_prepare(connection.connection):
+        cursor.cursor = psycopg.Cursor(connection.connection)
+    return cursor
+
+
+def _can_prepare(raw: psycopg.Connection[Any]) -> bool:
+    """A pooler may send the next transaction to a server that has not prepared it. Its made-up process id tells."""
+    if raw not in _direct:
+        _direct[raw] = raw.execute("SELECT pg_backend_pid()").fetchone() == (raw.info.backend_pid,)
+        raw.prepare_threshold = 1 if _direct[raw] else None
+    return _direct[raw]
 
 
 def columns(*models: type[Model]) -> str:
@@ -54,6 +76,7 @@ def insert_rows(model: type[Model], rows: Sequence[Mapping[str, Any]]) -> None:
         execute(
             f"INSERT INTO {table} ({columns}) SELECT {columns} FROM json_populate_recordset(NULL::{table}, %s)",
             [as_json(rows)],
+            prepare=True,
         )
 
 

@@ -55,10 +55,13 @@ def medians(rounds, *calls):
 def rate(client, connections, items, send):
     """Items a second, sent over this many connections at once."""
 
-    def work(share):
+    waiting = iter(items)
+
+    def work(_):
         own = client.another()
-        for item in items[share::connections]:
+        for item in waiting:
             send(own, item)
+        own.connection.close()
 
     with ThreadPoolExecutor(connections) as pool:
         return len(items) / timed(lambda: list(pool.map(work, range(connections)))) * 1000

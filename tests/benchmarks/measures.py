@@ -22,6 +22,7 @@ from tests.benchmarks import inputs, peer
 from tests.benchmarks.client import medians, rate, timed
 
 QUEUE = "/api/v1/alerts/queue"
+TURNS = 7
 FILTERS = [
     *("status=open", "all=1", "status=investigating", "severity=critical", "disposition=true_positive", "assignee=me"),
     *(
@@ -37,7 +38,7 @@ SEARCHES = [
     "host-1234",
     "10.200.3.7",
     "user77@corp.example",
-    "ALT-2025-000123",
+    "000123",
     "beacon",
     "coin miner",
     "nothinglikeit",
@@ -164,7 +165,12 @@ def writes(stage):
         assert client.json("POST", "/api/v1/ingest", body)["created"] == 1000
 
     with no_vacuum():
-        theirs, ours = rate(stage.peer, 4, keys, post_peer), rate(api, 4, keys, post_ours)
+        # In turns, on new connections each time, since which web process gets a connection is chance.
+        turns = [
+            (rate(stage.peer, 4, keys[n::TURNS], post_peer), rate(api, 4, keys[n::TURNS], post_ours))
+            for n in range(TURNS)
+        ]
+        theirs, ours = map(statistics.median, zip(*turns, strict=True))
         yield Row("Peer's single POST, 4 connections", f"{theirs:,.0f}/s")
         yield Row(
             "Single POST, 4 connections",

@@ -32,5 +32,6 @@ class ReferenceCounter(TenantModel):
             ON CONFLICT (tenant_id, prefix) DO UPDATE SET last = counter.last + excluded.last RETURNING last
             """,
             [uuid7(), tenant_id, prefix, count],
+            prepare=True,
         )
         return [f"{prefix}-{number:06}" for number in range(last - count + 1, last + 1)]

@@ -4,15 +4,18 @@ from django.db import migrations, models
 
 
 class Migration(migrations.Migration):
-
     dependencies = [
-        ('accounts', '0002_membership_follows_groups'),
-        ('activity', '0002_append_only'),
+        ("accounts", "0002_membership_follows_groups"),
+        ("activity", "0002_append_only"),
     ]
 
     operations = [
         migrations.AddIndex(
-            model_name='activity',
-            index=models.Index(condition=models.Q(('actor_id__isnull', False)), fields=['tenant', 'created_at'], name='activity_by_people'),
+            model_name="activity",
+            index=models.Index(
+                condition=models.Q(("actor_id__isnull", False)),
+                fields=["tenant", "created_at"],
+                name="activity_by_people",
+            ),
         ),
     ]

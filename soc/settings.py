@@ -294,6 +294,7 @@ LOGGING: dict[str, Any] = {
     "loggers": {
         "django": {"handlers": [], "level": "WARNING"},
         "django.request": {"level": "ERROR"},
+        "django.security.DisallowedHost": {"level": "CRITICAL"},  # the answer names the setting
         "soc.access": {"level": "INFO" if _log_format == "json" else "WARNING"},
     },
 }

@@ -4,8 +4,10 @@ import os
 import shutil
 from pathlib import Path
 
+import psycopg
 import pytest
 from django.conf import settings
+from django.db.models.signals import post_migrate
 
 from soc.runtime.postgres import EmbeddedPostgres
 from tests import factories
@@ -19,6 +21,11 @@ def postgres():
     server = EmbeddedPostgres(settings.SOC_DATA_DIR)
     try:
         with server.in_use():
+            with psycopg.connect(host=str(server.socket_folder), user="postgres", autocommit=True) as database:
+                database.execute("ALTER SYSTEM SET fsync = off")  # the fault drill has a server of its own
+                database.execute("SELECT pg_reload_conf()")
+            # Nothing uses model permissions, and making them again is most of the clean-up after a test that commits.
+            post_migrate.disconnect(dispatch_uid="django.contrib.auth.management.create_permissions")
             yield server
     finally:
         shutil.rmtree(settings.SOC_DATA_DIR, ignore_errors=True)

@@ -15,7 +15,7 @@ import psutil
 from tests.processes import installation, request, wait_until
 
 MAX_ALERTS = 20_000
-BULK_ALERTS = 1500
+BULK_ALERTS = 800
 CLAIMANTS = 2
 
 

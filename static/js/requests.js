@@ -25,7 +25,7 @@ document.addEventListener("htmx:beforeSend", ({ detail: { xhr, requestConfig } }
 function finished(xhr, source) {
   const [, level, text] = xhr.getResponseHeader("X-Toast")?.match(/^(\w+) (.*)$/) ?? [];
   if (xhr.aborted) return;
-  if (xhr.status === 0 || xhr.status > 501) {
+  if (xhr.status === 0 || xhr.status > 501 || (xhr.status === 500 && isPoll(source))) {
     banner.hidden = false;
     describeOutage();
     if (!isPoll(source)) toast("The server did not answer, so that may not have been saved.", "error");

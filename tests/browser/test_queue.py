@@ -180,9 +180,8 @@ def test_tabs_switch_without_the_server_and_live_in_the_address(open_queue, tena
 
 def test_rows_stay_when_the_server_goes_away(open_queue, tenant, analyst, alert):
     page = open_queue(analyst)
-    page.route("**/queue*", lambda route: route.abort("connectionrefused"))
-    page.route("**/queue/**", lambda route: route.abort("connectionrefused"))
-    page.route("**/notices/**", lambda route: route.abort("connectionrefused"))
+    page.wait_for_load_state("networkidle")
+    page.route("**", lambda route: route.abort("connectionrefused"))
     page.clock.fast_forward(120_000)
     expect(page.locator("#offline")).to_contain_text(re.compile(r"This page is 2m \d\ds old"))
     button(page, alert, "Claim").click()

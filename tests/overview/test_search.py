@@ -1,8 +1,7 @@
 import pytest
 
 from investigations import workflow as investigations
-from soc.core import sql
-from soc.overview import planning, search
+from soc.core import planning, search, sql
 from tests.factories import make_alert, make_alerts
 from tests.findings.factories import make_finding
 from tests.overview.helpers import figures, mismatches, titles
@@ -44,7 +43,7 @@ def test_an_exact_name_is_not_crowded_out_by_longer_ones(analyst, monkeypatch):
 
 
 def test_matches_older_than_the_newest_rows_are_found_and_counted_once(analyst, monkeypatch):
-    monkeypatch.setattr(planning, "NEWEST", 2)
+    monkeypatch.setattr(planning, "FIRST_ROWS", 2)
     alerts = make_alerts(analyst.tenant, 5, title="Beacon")
     found = search.results(analyst, "beacon")["alerts"]
     assert (found.rows, found.total) == (alerts[::-1], "5")

@@ -12,7 +12,6 @@ from findings.models import ImportRun
 from findings.reconcile import clean_scope, reconcile
 from soc.accounts.capabilities import Capability
 from soc.accounts.models import Membership, Tenant
-from soc.core.errors import Forbidden
 from soc.intake.errors import too_large
 from soc.intake.options import DEFAULT_OPTIONS, ReadOptions
 from soc.intake.values import as_line
@@ -79,9 +78,7 @@ def queue_report(stream: IO[bytes], delivery: Delivery, *, actor: Membership) ->
 @runs.kind(KIND)
 def step(operation: OperationRun) -> bool:
     """One step, because an import is one transaction."""
-    actor = operation.initiator
-    if actor is None or not actor.user.is_active:
-        raise Forbidden("Whoever started it is no longer a member.")
+    actor = operation.actor
     params: dict[str, Any] = operation.params | {"options": ReadOptions(**operation.params["options"])}
     with runs.open_upload(operation) as stream:
         run = import_report(operation.tenant, stream, Delivery(**params), actor=actor, queued_at=operation.created_at)

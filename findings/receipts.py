@@ -5,14 +5,10 @@ from typing import Any
 from rest_framework import serializers
 
 from findings.models import ImportRun
+from soc.web.api.fields import RecordMessageSerializer
 
 COUNTS = ("created", "reopened", "seen", "merged", "skipped", "rejected")
 """They add up to `received`."""
-
-
-class RejectionSerializer(serializers.Serializer[Any]):
-    record = serializers.IntegerField()
-    message = serializers.CharField()
 
 
 class FindingReceiptSerializer(serializers.ModelSerializer[ImportRun]):
@@ -32,7 +28,7 @@ class FindingReceiptSerializer(serializers.ModelSerializer[ImportRun]):
 
     def get_fields(self) -> dict[str, Any]:
         # A declared `errors` would hide the serializer's own.
-        return super().get_fields() | {"errors": RejectionSerializer(many=True)}
+        return super().get_fields() | {"errors": RecordMessageSerializer(many=True)}
 
     def get_id(self, run: ImportRun) -> str | None:
         return None if run.dry_run else str(run.pk)

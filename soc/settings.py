@@ -5,29 +5,13 @@ from typing import Any
 from urllib.parse import urlsplit
 
 import django_stubs_ext
-import environ
 from csp.constants import NONE, SELF
 from django.core.exceptions import ImproperlyConfigured
 
 from soc.runtime import datadir
+from soc.runtime.environment import env, number, switch
 
 django_stubs_ext.monkeypatch()
-env = environ.Env()
-
-
-def number(name: str, default: int) -> int:
-    value = env.str(name, "") or str(default)
-    if not value.isdecimal():
-        raise ImproperlyConfigured(f"{name} must be a whole number, not {value!r}")
-    return int(value)
-
-
-def switch(name: str) -> bool:
-    value = env.str(name, "").lower()
-    if value not in ("", "0", "false", "no", "off", "1", "true", "yes", "on"):
-        raise ImproperlyConfigured(f"{name} must be true or false, not {value!r}")
-    return value in ("1", "true", "yes", "on")
-
 
 # A wheel carries templates and static files inside the package; a checkout has them beside it.
 PACKAGE_DIR = Path(__file__).resolve().parent
@@ -274,8 +258,8 @@ SOC_MAX_BULK_ITEMS = number("SOC_MAX_BULK_ITEMS", 250_000)
 
 # Processes
 
-SOC_WEB_WORKERS = number("SOC_WEB_WORKERS", 2)
-SOC_WEB_THREADS = number("SOC_WEB_THREADS", 4)
+SOC_WEB_WORKERS = number("SOC_WEB_WORKERS", 2, least=1)
+SOC_WEB_THREADS = number("SOC_WEB_THREADS", 4, least=1)
 
 SOC_METRICS_TOKEN = env.str("SOC_METRICS_TOKEN", "")
 

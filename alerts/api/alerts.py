@@ -35,10 +35,7 @@ class Alerts(BulkMixin, HistoryMixin, mixins.ListModelMixin, mixins.RetrieveMode
     read_capability = Capability.ALERTS_READ
     write_capability = Capability.ALERTS_WRITE
     add_comment = staticmethod(workflow.comment)
-
-    @property
-    def accepts_intake_token(self) -> tuple[str, ...]:  # type: ignore[override]
-        return ("POST",) if self.action == "create" else ()
+    accepts_intake_token = ("create",)
 
     @extend_schema(request=serializers.NewAlertSerializer, responses={201: AlertSerializer, 200: AlertSerializer})
     def create(self, request: Request) -> Response:

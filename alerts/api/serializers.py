@@ -10,7 +10,7 @@ from alerts.records import MAX_ITEMS, MAX_LENGTH
 from alerts.states import SPELLINGS, Disposition, Status
 from alerts.workflow.snoozing import LONGEST_MINUTES
 from soc.core.severity import Severity
-from soc.web.api.fields import InstantField, OptionalText, ReasonField
+from soc.web.api.fields import InstantField, OptionalText, ReasonField, RecordMessageSerializer
 
 STATUS_INPUT = [*Status.values, *SPELLINGS]
 
@@ -86,11 +86,6 @@ class SnoozeSerializer(serializers.Serializer[None]):
     duration_minutes = serializers.IntegerField(required=False, allow_null=True, help_text=f"1 to {LONGEST_MINUTES}.")
     until = InstantField(required=False, allow_null=True)
     reason = ReasonField()
-
-
-class RecordMessageSerializer(serializers.Serializer[None]):
-    record = serializers.IntegerField()
-    message = serializers.CharField()
 
 
 class AlertReceiptSerializer(serializers.Serializer[None]):

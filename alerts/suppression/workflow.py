@@ -15,7 +15,7 @@ from alerts.suppression.figures import closable
 from soc.accounts.capabilities import Capability
 from soc.accounts.models import Membership
 from soc.activity import log
-from soc.core.errors import Conflict, Forbidden, Invalid
+from soc.core.errors import Conflict, Invalid
 from soc.intake.values import as_ip, as_line
 from soc.operations import runs
 from soc.operations.models import OperationRun
@@ -78,10 +78,8 @@ def end(key: object, *, actor: Membership) -> SuppressionRule:
 
 @runs.kind("close_suppressed")
 def _close_the_rest(run: OperationRun) -> bool:
-    if run.initiator is None:
-        raise Forbidden("The member who made the rule was removed.")
     rule = SuppressionRule.objects.for_tenant(run.tenant_id).find(run.params["rule"])
-    closed = _close_some(rule, run.initiator) if rule.is_active else 0
+    closed = _close_some(rule, run.actor) if rule.is_active else 0
     run.done += closed
     run.summary = f"Closed {run.done:,} more alerts."
     return closed == 0

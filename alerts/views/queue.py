@@ -13,9 +13,9 @@ from alerts import queue, sla, workflow
 from alerts.forms import SnoozeForm
 from alerts.models import Alert
 from soc.accounts.capabilities import Capability
-from soc.lists.page import page_number
 from soc.web.api.pagination import PAGE_SIZE, page_count
 from soc.web.pages import MemberRequest, cleaned, page
+from soc.web.paging import page_number, paged
 from soc.web.responses import toast
 from soc.web.templatetags.ui import duration
 
@@ -78,20 +78,10 @@ def wake(request: MemberRequest, id: str) -> HttpResponse:
 
 def _snoozed(request: MemberRequest) -> HttpResponse:
     asleep = Alert.objects.for_tenant(request.member.tenant).filter(snoozed_until__gt=timezone.now())
-    targets, number = sla.targets(request.member.tenant_id), page_number(request)
-    start, total = (number - 1) * PAGE_SIZE, asleep.count()
-    alerts = asleep.select_related("assigned_to").order_by("snoozed_until", "pk")[start : start + PAGE_SIZE]
-    context = {
-        "rows": [(alert, alert.first_seen + targets[alert.severity].pickup) for alert in alerts],
-        "total": total,
-        "pager": {
-            "page": number,
-            "first": start + 1,
-            "last": start + len(alerts),
-            "has_more": total > start + PAGE_SIZE,
-        },
-    }
-    return render(request, "alerts/snoozed.html", context)
+    pager = paged(request, asleep.select_related("assigned_to").order_by("snoozed_until", "pk"))
+    targets = sla.targets(request.member.tenant_id)
+    rows = [(alert, alert.first_seen + targets[alert.severity].pickup) for alert in pager.rows]
+    return render(request, "alerts/snoozed.html", {"rows": rows, "total": asleep.count(), "pager": pager})
 
 
 def _fragment(request: MemberRequest) -> HttpResponse:

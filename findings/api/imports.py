@@ -28,10 +28,7 @@ class Imports(MemberView, mixins.ListModelMixin, mixins.RetrieveModelMixin, view
     parser_classes = [MultiPartParser]
     read_capability = Capability.FINDINGS_VIEW
     write_capability = Capability.FINDINGS_IMPORT
-
-    @property
-    def accepts_intake_token(self) -> tuple[str, ...]:  # type: ignore[override]
-        return ("POST",) if self.action == "create" else ()
+    accepts_intake_token = ("create",)
 
     def get_queryset(self) -> QuerySet[ImportRun]:
         if getattr(self, "swagger_fake_view", False):

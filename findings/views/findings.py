@@ -10,7 +10,7 @@ from findings.models import Finding, RunState
 from findings.scopes import runs_of
 from findings.states import ENDED, NEEDS, Status
 from findings.workflow.people import ROLES
-from soc.accounts.access import members
+from soc.accounts.access import people
 from soc.accounts.capabilities import Capability
 from soc.activity import log
 from soc.core.errors import Invalid
@@ -75,7 +75,7 @@ def _changed(request: MemberRequest, finding: Finding) -> HttpResponse:
 def _show(request: MemberRequest, key: object) -> HttpResponse:
     member = request.member
     finding = FINDINGS.rows(member).select_related("assignee", "owner", "closed_by", "acknowledged_by").find(key)
-    people = list(members(member.tenant)) if member.can(Capability.FINDINGS_ASSIGN) else []
+    roles = ROLES if member.can(Capability.FINDINGS_ASSIGN) else {}
     context = {
         "finding": finding,
         "in_panel": bool(request.headers.get("X-Panel")),
@@ -88,7 +88,7 @@ def _show(request: MemberRequest, key: object) -> HttpResponse:
             }
             for status in workflow.moves_for(finding, member)
         ],
-        "people": {role: [each for each in people if each.can(needed)] for role, needed in ROLES.items()},
+        "people": {role: people(member.tenant, needed) for role, needed in roles.items()},
         "history": log.history(finding)[:SHOWN_HISTORY],
         "recurrences": log.history(finding).filter(COMINGS_AND_GOINGS)[:SHOWN_RECURRENCES],
     }

@@ -18,10 +18,9 @@ from findings.states import FindingType
 from soc.accounts.capabilities import Capability
 from soc.activity import log
 from soc.core.errors import NotFound
-from soc.lists.page import page_number
-from soc.web.api.pagination import PAGE_SIZE
 from soc.web.api.views import read_options
 from soc.web.pages import MemberRequest, cleaned, page
+from soc.web.paging import paged
 from soc.web.responses import go_to
 
 SUGGESTED_SCOPES = 500
@@ -107,9 +106,5 @@ def undo(request: MemberRequest, id: str) -> HttpResponse:
 
 
 def _paged(request: MemberRequest, rows: Any, **params: str) -> dict[str, Any]:
-    number = page_number(request)
-    start = (number - 1) * PAGE_SIZE
-    found = list(rows[start : start + PAGE_SIZE + 1])
-    shown = found[:PAGE_SIZE]
-    pager = {"page": number, "first": start + 1, "last": start + len(shown), "has_more": len(found) > PAGE_SIZE}
-    return {"rows": shown, "pager": pager, "query": urlencode(params)}
+    pager = paged(request, rows)
+    return {"rows": pager.rows, "pager": pager, "query": urlencode(params)}

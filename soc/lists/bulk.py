@@ -10,7 +10,7 @@ from django.db.models import Q
 
 from soc.accounts.models import Membership
 from soc.core import sql
-from soc.core.errors import Conflict, Forbidden, Invalid, Refused
+from soc.core.errors import Conflict, Invalid, Refused
 from soc.core.ids import REFERENCE, as_uuid, uuid7
 from soc.lists.listing import LISTINGS, Listing
 from soc.lists.models import BulkItem
@@ -90,9 +90,7 @@ def submit(draft: OperationRun, params: dict[str, Any]) -> OperationRun:
 
 @runs.kind(KIND)
 def step(run: OperationRun) -> bool:
-    actor = run.initiator
-    if actor is None or not actor.user.is_active:
-        raise Forbidden("Whoever started it is no longer a member.")
+    actor = run.actor
     action = LISTINGS[run.params["listing"]].actions[run.params["action"]]
     data = cleaned(action.form(run.params["data"], member=actor))
     # In id order, as intake locks its rows, so that the two cannot deadlock.

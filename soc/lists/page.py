@@ -12,8 +12,8 @@ from soc.lists.controls import filter_controls
 from soc.lists.filters import ListFilter
 from soc.lists.listing import Listing
 from soc.lists.models import SavedView
-from soc.web.api.pagination import MAX_PAGE, PAGE_SIZE
 from soc.web.pages import MemberRequest
+from soc.web.paging import paged
 
 COUNTED_AT_ONCE = 1000
 """Beyond this the page does not wait for the exact count, and fetches it once it is on screen."""
@@ -32,11 +32,6 @@ def query_of(request: MemberRequest, listing: Listing) -> QueryDict:
     return query or QueryDict("all=1")
 
 
-def page_number(request: MemberRequest) -> int:
-    page = request.GET.get("page", "")
-    return min(int(page), MAX_PAGE) or 1 if page.isdecimal() and len(page) < 10 else 1
-
-
 def list_page(
     request: MemberRequest,
     listing: Listing,
@@ -45,24 +40,22 @@ def list_page(
     **context: Any,
 ) -> HttpResponse:
     """The whole page, or for HTMX the list alone. `related` adds to the query what the rows' template needs."""
-    query, page = query_of(request, listing), page_number(request)
+    query = query_of(request, listing)
     filters = listing.bind(request.member, query)
     matching = filters.qs if filters.is_valid() else filters.queryset.none()
-    start = (page - 1) * PAGE_SIZE
     # Ids first: an index alone can often sort and skip them, and then only one page of rows is read.
-    found = list(matching.values_list("pk", flat=True)[start : start + PAGE_SIZE + 1])
-    rows = related(listing.rows(request.member)).in_bulk(found[:PAGE_SIZE])
-    has_more = len(found) > PAGE_SIZE
+    pager = paged(request, matching.values_list("pk", flat=True))
+    rows = related(listing.rows(request.member)).in_bulk(pager.rows)
     context |= {
         "listing": listing,
         "filters": filters,
         "query": query.urlencode(),
-        "rows": [rows[key] for key in found if key in rows],
-        "total": start + len(found) if found and not has_more else _quick_count(filters, matching),
-        "pager": {"page": page, "first": start + 1, "last": start + len(found[:PAGE_SIZE]), "has_more": has_more},
+        "rows": [rows[key] for key in pager.rows if key in rows],
+        "total": pager.last if pager.rows and not pager.has_more else _quick_count(filters, matching),
+        "pager": pager,
         "sort_links": _sort_links(filters, query),
         "layout": "lists/fragment.html" if request.htmx else "lists/whole.html",
-        "is_empty": not found and not filters.queryset.exists(),
+        "is_empty": not pager.rows and not filters.queryset.exists(),
         "views": _views(request, listing, query),
         "actions": [
             (name, action.label, action.form(member=request.member, auto_id=f"bulk-{name}-%s"))

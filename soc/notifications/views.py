@@ -8,9 +8,9 @@ from soc.accounts.capabilities import Capability
 from soc.accounts.models import Membership, TenantQuerySet
 from soc.notifications.models import Notice
 from soc.web.pages import MemberRequest, cleaned, page
+from soc.web.paging import paged
 from soc.web.responses import go_to
 
-PAGE_SIZE = 50
 BADGE_LIMIT = 99
 
 
@@ -26,17 +26,15 @@ class ReadForm(forms.Form):
 @page(Capability.ALERTS_READ)
 def notices(request: MemberRequest) -> HttpResponse:
     asked, own = cleaned(ListForm(request.GET)), _own(request.member)
-    number, unread = asked["page"] or 1, own.filter(read_at=None)
-    start = (number - 1) * PAGE_SIZE
-    found = list((unread if asked["unread"] else own).select_related("event").order_by("-pk")[start:][: PAGE_SIZE + 1])
-    shown = found[:PAGE_SIZE]
+    unread = own.filter(read_at=None)
+    pager = paged(request, (unread if asked["unread"] else own).select_related("event").order_by("-pk"))
     context = {
-        "notices": shown,
+        "notices": pager.rows,
         "only_unread": asked["unread"],
         "unread": unread.count(),
         "newest": unread.order_by("-pk").values_list("pk", flat=True).first(),
         "query": "unread=true" if asked["unread"] else "",
-        "pager": {"page": number, "first": start + 1, "last": start + len(shown), "has_more": len(found) > PAGE_SIZE},
+        "pager": pager,
     }
     return render(request, "notifications/notices.html", context)
 

@@ -3,6 +3,7 @@ from django.db.models.functions import Now
 from django.urls import reverse
 
 from soc.accounts.models import Membership, TenantModel
+from soc.core.errors import Forbidden
 
 
 class State(models.TextChoices):
@@ -51,6 +52,13 @@ class OperationRun(TenantModel):
 
     def get_absolute_url(self) -> str:
         return reverse("operation", args=[self.pk])
+
+    @property
+    def actor(self) -> Membership:
+        """The initiator, for steps that act in their name."""
+        if self.initiator is None or not self.initiator.user.is_active:
+            raise Forbidden("Whoever started it is no longer a member.")
+        return self.initiator
 
     @property
     def is_active(self) -> bool:

@@ -1,7 +1,8 @@
 import pytest
 
 from investigations import workflow as investigations
-from soc.core import planning, search, sql
+from soc.core import planning, sql
+from soc.overview import search
 from tests.factories import make_alert, make_alerts
 from tests.findings.factories import make_finding
 from tests.overview.helpers import figures, mismatches, titles

@@ -12,7 +12,7 @@ class TokenAuthentication(authentication.BaseAuthentication):
 
     def authenticate(self, request: Request) -> tuple[User, ApiToken] | None:
         view = (request.parser_context or {}).get("view")
-        delivering = request.method in getattr(view, "accepts_intake_token", ())
+        delivering = getattr(view, "action", request.method) in getattr(view, "accepts_intake_token", ())
         scheme, _, secret = request.headers.get("Authorization", "").strip().partition(" ")
         in_header = scheme.lower() == "bearer"
         if not in_header and not (delivering and "token" in request.query_params):

@@ -38,3 +38,10 @@ class InstantField(serializers.DateTimeField):
         if not isinstance(value, str):
             self.fail("invalid", format="ISO 8601")
         return super().to_internal_value(value)
+
+
+class RecordMessageSerializer(serializers.Serializer[None]):
+    """What a receipt says of one record."""
+
+    record = serializers.IntegerField()
+    message = serializers.CharField()

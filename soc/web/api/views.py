@@ -18,7 +18,7 @@ class MemberView:
     read_capability: str
     write_capability: str
     accepts_intake_token: tuple[str, ...] = ()
-    """The HTTP methods that an intake token may use here."""
+    """The HTTP methods, or a viewset's actions, that an intake token may use here."""
     member: Membership
     lookup_url_kwarg: str | None = "id"
     lookup_value_converter = "key"

@@ -5,7 +5,7 @@ from typing import Any
 
 import orjson
 from django import template
-from django.urls import NoReverseMatch, reverse
+from django.urls import reverse
 from django.utils import timezone
 from django.utils.html import format_html
 from django.utils.safestring import SafeString
@@ -26,10 +26,7 @@ def severity(value: str) -> SafeString:
 
 @register.inclusion_tag("components/nav_link.html", takes_context=True)
 def nav_link(context: template.Context, route: str, label: str, symbol: str) -> dict[str, Any]:
-    try:
-        url = reverse(route)
-    except NoReverseMatch:
-        return {}
+    url = reverse(route)
     return {"url": url, "label": label, "symbol": symbol, "current": context["request"].path.startswith(url)}
 
 

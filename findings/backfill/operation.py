@@ -53,7 +53,7 @@ def start(tenant: Tenant, *, actor: Membership | None) -> OperationRun:
 @runs.kind(KIND)
 def step(run: OperationRun) -> bool:
     counts = Counter({name: run.result.get(name, 0) for name in COUNTS})
-    scopes = list(pending(run.tenant).values_list("scope_key", flat=True)[:1])
+    scopes = list(pending(run.tenant).order_by("scope_key").values_list("scope_key", flat=True)[:1])
     if scopes:
         lock_scope(run.tenant_id, scopes[0])
         counts.update(_backfill(run, *_lock_batch(run.tenant, scopes[0])))

@@ -1,5 +1,6 @@
 """What a format's module is made of."""
 
+import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -10,11 +11,13 @@ from soc.intake.errors import IntakeError
 from soc.intake.framing import Frame
 from soc.intake.options import ReadOptions
 from soc.intake.times import AmbiguousDate, parse_time
-from soc.intake.values import as_ip, as_line, as_number, as_severity, as_text
+from soc.intake.values import as_ip, as_line, as_list, as_number, as_severity, as_text
 
 Data = dict[str, Any]
 
 PLACEHOLDERS = frozenset(["", "-", "?", "n/a", "<na>", "none", "null", "(null)", "unknown"])
+# Loopback and link-local addresses, as `as_ip` spells them. Every machine has these.
+UNROUTABLE = re.compile(r"127\.|169\.254\.|::1$|fe[89ab]\w:")
 
 
 @dataclass(frozen=True, slots=True)
@@ -90,15 +93,27 @@ class Format:
 
 
 def entities(**by_kind: Any) -> list[Entity]:
-    """`entities(host=name, ip=[source, target])`, without repeats, placeholders and invalid addresses."""
+    """`entities(host=name, ip=[source, target])`, without repeats, placeholders and invalid addresses.
+
+    The first address becomes the alert's own, so routable ones come first.
+    """
     found: dict[Entity, None] = {}
+    unroutable = []
     kind: Any
     for kind, values in by_kind.items():
         for value in _flat(values):
             text = as_ip(value) if kind == "ip" else as_line(value, MAX_LENGTH["name"])
-            if text.lower() not in PLACEHOLDERS:
+            if kind == "ip" and UNROUTABLE.match(text):
+                unroutable.append(Entity(kind, text))
+            elif text.lower() not in PLACEHOLDERS:
                 found[Entity(kind, text)] = None
-    return list(found)
+    return [*found, *dict.fromkeys(unroutable)] if unroutable else list(found)
+
+
+def main_address(addresses: Any) -> str:
+    """Of all that one machine has, the first that is routable, or else the first."""
+    valid = filter(None, map(as_ip, as_list(addresses)))
+    return min(valid, key=lambda address: bool(UNROUTABLE.match(address)), default="")
 
 
 def _flat(values: Any) -> list[Any]:

@@ -7,6 +7,7 @@ from datetime import datetime
 from typing import Any, TextIO
 
 from alerts.records import AlertRecord
+from alerts.sources import panos
 from alerts.sources.base import Context, Data, Format, Scale, TextFraming, describe, entities
 from soc.intake.decoding import iter_lines
 from soc.intake.errors import IntakeError
@@ -58,16 +59,31 @@ def parse(data: Data, context: Context) -> AlertRecord:
     fields = _extension(header[7])
     custom = {label: fields.get(key[:-5], "") for key, label in fields.items() if key.endswith("Label") and label}
     tool = product if product.lower().startswith(vendor.lower()) else f"{vendor} {product}"
+    title, rule, level = name or fields.get("msg") or event_class, event_class or name, header[6].strip()
+    request = fields.get("request", "").strip('\\"')
+    # The query differs from one try to the next, and would keep repeats from merging.
+    severity, url, file = "", request.partition("?")[0], ""
+    if panos.is_firewall(vendor, event_class, name):
+        title = rule = panos.subject(event_class, name, fields)
+        severity = panos.SEVERITIES.grade(level)
+        if panos.names_a_file(event_class, name, fields):
+            url, file = "", request
     return AlertRecord(
-        title=name or fields.get("msg") or event_class,
-        severity=context.severity(header[6].strip(), SEVERITIES),
+        title=title,
+        severity=severity or context.severity(level, SEVERITIES),
         time=_time(fields, prefix, context),
         description=describe(
             first_text(fields, "msg", "requestContext"),
-            facts={"Reported by": tool, "Action": fields.get("act"), "Outcome": fields.get("outcome"), **custom},
+            facts={
+                "Reported by": tool,
+                "Action": fields.get("act"),
+                "Outcome": fields.get("outcome"),
+                "Request": request,
+                **custom,
+            },
         ),
         category=fields.get("cat", "").strip("'"),
-        rule=f"{tool}: {event_class or name}",
+        rule=f"{tool}: {rule}",
         external_id=fields.get("externalId", "") if fields.get("externalId") != "0" else "",
         # `dvc` and `dvchost` name the reporting device, which matters only when nothing else is named.
         entities=entities(
@@ -76,7 +92,8 @@ def parse(data: Data, context: Context) -> AlertRecord:
             else fields.get("dvchost"),
             user=[fields.get("suser"), fields.get("duser")],
             ip=[fields.get(key) for key in ("src", "c6a2", "dst", "c6a3") if key in fields] or fields.get("dvc"),
-            file=first_text(fields, "fname", "filePath"),
+            file=first_text(fields, "fname", "filePath") or file,
+            url=url,
             hash=fields.get("fileHash"),
             process=[fields.get("sproc"), fields.get("dproc")],
             # Products with no `externalId` keep the id of their case or threat in a labelled field.

@@ -10,7 +10,7 @@ from typing import TextIO
 
 from django.conf import settings
 
-from alerts.records import AlertRecord
+from alerts.records import MAX_ITEMS, AlertRecord
 from alerts.sources import cef, suricata, wazuh
 from alerts.sources.base import WORDS, Context, Data, Format, TextFraming, endpoints, entities, steps
 from soc.intake.documents import dump_json
@@ -51,11 +51,17 @@ _COLUMNS = {
     "techniques": "techniques technique mitre mitreattack mitretechniques techniqueid rulemitreid",
     "recommendations": "recommendation recommendations recommendedactions remediation remediationsteps",
     "url": "link alertlink alerturl",
+    # A bare State is as often a connection's or a port's.
+    "status": "alertstatus alertstate incidentstatus workflowstatus kibanaalertworkflowstatus triagestatus status",
 }
 COLUMNS = {field: names.split() for field, names in _COLUMNS.items()}
-KNOWN = frozenset(chain.from_iterable(COLUMNS.values()))
+# Any table may have a Status, so it is no sign of one that holds alerts.
+KNOWN = frozenset(chain.from_iterable(COLUMNS.values())) - {"status"}
 # A number means nothing without its scale, and only these headers name one.
 SCALES = {"logseverity": cef.SEVERITIES, "rulelevel": wazuh.LEVELS}
+ENDINGS = {"resolved": "resolved", "closed": "closed", "dismissed": "closed"}
+ENDINGS |= dict.fromkeys(["falsepositive", "fp", "closedfalsepositive", "resolvedfalsepositive"], "false_positive")
+VERDICTS = ("classification", "disposition", "verdict", "resolution")
 DECORATION = re.compile(r"^_source\.|[\[( _]+utc[\])]?$", re.IGNORECASE)
 TIME_OF_DAY = re.compile(r"\d\d?:\d\d")
 # The Azure portal's export under its US English locale. Its other locales pad the day or have no AM and PM.
@@ -154,14 +160,22 @@ def parse(data: Data, context: Context) -> AlertRecord:
         connector_type=first["connector_type"],
         entities=entities(
             host=hosts,
-            ip=values["ip"] + addresses,
+            ip=[re.split(r"[,;|\s]+", cell, maxsplit=MAX_ITEMS) for cell in values["ip"]] + addresses,
             **{kind: values[kind] for kind in ("user", "asset", "domain", "file", "hash", "process")},
         ),
         tags=re.split(r"[,;|]", first["tags"]),
         techniques=values["techniques"],
         recommendations=steps(first["recommendations"]),
         url=first["url"],
+        status=_status(first["status"], row),
     )
+
+
+def _status(word: str, row: dict[str, str]) -> str:
+    if not (ending := ENDINGS.get(header_key(word[:50]))):
+        return "new"
+    mistaken = any(header_key(row.get(name, "")[:50]) == "falsepositive" for name in VERDICTS)
+    return "false_positive" if mistaken else ending
 
 
 FORMAT = Format(

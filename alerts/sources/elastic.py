@@ -3,7 +3,7 @@
 from typing import Any
 
 from alerts.records import AlertRecord
-from alerts.sources.base import Context, Data, Format, Scale, describe, entities
+from alerts.sources.base import Context, Data, Format, Scale, describe, entities, main_address
 from alerts.sources.envelopes import records_at
 from soc.intake.values import as_dicts, as_list, dig, first_text
 
@@ -40,7 +40,7 @@ def parse(data: Data, context: Context) -> AlertRecord:
         entities=entities(
             host=first_text(data, "host.name", "host.hostname"),
             user=[dig(data, "user.name"), dig(data, "user.target.name")],
-            ip=remote if any(remote) else first_text(data, "host.ip"),
+            ip=remote if any(remote) else main_address(dig(data, "host.ip")),
             domain=first_text(data, "dns.question.name", "url.domain", "destination.domain"),
             process=dig(data, "process.name"),
             file=first_text(data, "file.path", "file.name"),

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from typing import Any
 from urllib.parse import quote
 
-from alerts.records import AlertRecord
+from alerts.records import AlertRecord, Entity
 from alerts.sources.base import Context, Data, Format, Scale, describe, entities
 from alerts.sources.envelopes import records_at
-from soc.intake.values import as_dicts, dig, first_text
+from soc.intake.values import as_dicts, as_list, dig, first_text
 
 SEVERITIES = Scale({0: "info", 1: "low", 4: "medium", 7: "high", 9: "critical"}, top=10)
 FINDING_TYPE = re.compile(r"[A-Z]\w+:[A-Z]\w+[/ ]\S+")
@@ -19,6 +19,8 @@ ASSETS = (
     "rdsDbInstanceDetails.dbInstanceIdentifier",
 )
 USERS = ("kubernetesDetails.kubernetesUserDetails.username", "accessKeyDetails.userName", "rdsDbUserDetails.user")
+# Parts of another resource that the sequence also lists, and which can run to hundreds.
+MINOR_RESOURCES = ("S3_OBJECT", "EC2_NETWORK_INTERFACE", "ACCESS_KEY")
 
 
 def matches(data: Data) -> bool:
@@ -43,7 +45,18 @@ def parse(data: Data, context: Context) -> AlertRecord:
     users = [first_text(resource, path) for path in USERS]
     assets = [first_text(resource, path) for path in ASSETS]
     assets += [first_text(bucket, "name") for bucket in as_dicts(dig(resource, "s3BucketDetails"))]
-    indicators = as_dicts(dig(service, "detection.sequence.sequenceIndicators"))
+    sequence = dig(service, "detection.sequence")
+    indicators = as_dicts(dig(sequence, "sequenceIndicators"))
+    named = entities(
+        host=instance,
+        user=users,
+        asset=assets,
+        ip=[first_text(details, "ipAddressV4", "ipAddressV6") for details in remote],
+        domain=dig(service, "action.dnsRequestAction.domain"),
+        file=list(_all(dig(service, "ebsVolumeScanDetails"), "filePath")),
+        process=dig(service, "runtimeDetails.process.name"),
+        other=account and f"AWS account {account}",
+    )
     return AlertRecord(
         title=first_text(finding, "title") or kind,
         severity=context.severity(finding.get("severity"), SEVERITIES),
@@ -55,19 +68,30 @@ def parse(data: Data, context: Context) -> AlertRecord:
         category=kind.partition(":")[0],
         rule=kind,
         external_id=first_text(finding, "id"),
-        entities=entities(
-            host=instance,
-            user=users,
-            asset=assets,
-            ip=[first_text(details, "ipAddressV4", "ipAddressV6") for details in remote],
-            domain=dig(service, "action.dnsRequestAction.domain"),
-            file=list(_all(dig(service, "ebsVolumeScanDetails"), "filePath")),
-            process=dig(service, "runtimeDetails.process.name"),
-            other=account and f"AWS account {account}",
-        ),
-        techniques=[first_text(indicator, "values") for indicator in indicators],
+        entities=list(dict.fromkeys(named + _sequence_entities(sequence))),
+        techniques=[value for indicator in indicators for value in as_list(indicator.get("values"))],
         url=_console_link(first_text(finding, "region"), first_text(finding, "id")),
         status="closed" if dig(service, "archived") is True else "new",
+    )
+
+
+def _sequence_entities(sequence: Any) -> list[Entity]:
+    """An attack sequence spans many findings, and lists who and what took part in place of one `resource`."""
+    actors, endpoints, resources = (as_dicts(dig(sequence, part)) for part in ("actors", "endpoints", "resources"))
+    hosts, assets = [], []
+    for resource in resources:
+        if resource.get("resourceType") == "EC2_INSTANCE":
+            hosts.append(first_text(resource, "uid", "name").rpartition("/")[2])  # the id, out of an ARN
+        elif resource.get("resourceType") not in MINOR_RESOURCES:
+            assets.append(first_text(resource, "name", "uid"))
+    return entities(
+        user=[dig(actor, "user.name") for actor in actors] + [dig(key, "data.accessKey.userName") for key in resources],
+        ip=[endpoint.get("ip") for endpoint in endpoints],
+        host=hosts,
+        asset=assets,
+        domain=[endpoint.get("domain") for endpoint in endpoints],
+        process=[dig(actor, "process.name") for actor in actors],
+        hash=[dig(actor, "process.sha256") for actor in actors],
     )
 
 

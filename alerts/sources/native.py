@@ -4,7 +4,8 @@ from datetime import datetime
 from typing import Any
 
 from alerts.records import MAX_LENGTH, AlertRecord, Entity, EntityKind
-from alerts.sources.base import Context, Data, Format
+from alerts.sources.base import Context, Data, Format, entities
+from alerts.sources.spellings import respelled
 from alerts.sources.tidy import TECHNIQUE
 from soc.core.severity import RANK
 from soc.intake.errors import IntakeError
@@ -27,7 +28,7 @@ def matches(data: Data) -> bool:
 def parse(data: Data, context: Context) -> AlertRecord:
     if not (title := _text(data, "title")):
         raise _invalid("title", "is required")
-    return AlertRecord(
+    record = AlertRecord(
         title=title,
         severity=_choice(data, "severity", tuple(RANK)),
         status=_choice(data, "status", STATUSES, default="new"),
@@ -46,6 +47,23 @@ def parse(data: Data, context: Context) -> AlertRecord:
         url=_url(data),
         priority=_priority(data),
     )
+    if unknown := {name: value for name, value in data.items() if name not in FIELDS}:
+        _fill_gaps(record, respelled(unknown), context)
+    return record
+
+
+def _fill_gaps(record: AlertRecord, spelled: dict[str, list[Any]], context: Context) -> None:
+    """Reads `hostname` for a missing `host`, and the like. Such a field is not ours, so a bad value refuses nothing."""
+    problems = []
+    for value in spelled.pop("time"):
+        try:
+            record.time = record.time or parse_time(value, context.options)
+        except IntakeError as error:
+            problems.append(f"{error} The time of receipt is used instead.")
+    if not record.time:
+        context.warnings += problems[:1]
+    named = {entity.kind for entity in record.entities}
+    record.entities += entities(**{kind: values for kind, values in spelled.items() if kind not in named})
 
 
 def _invalid(name: str, problem: str) -> IntakeError:

@@ -12,7 +12,9 @@ from soc.intake.values import as_dicts, dig, first_text
 LOG_LEVELS = Scale(words={"debug": "info", "warn": "low", "error": "medium"})
 RISKS = {
     "user.account.report_suspicious_activity_by_enduser": ("high", "T1078"),
-    "user.session.impersonation": ("high", "T1078"),
+    "user.session.impersonation.grant": ("high", "T1078"),
+    "user.session.impersonation.initiate": ("high", "T1078"),
+    "user.session.impersonation.extend": ("high", "T1078"),
     "security.attack.start": ("high", "T1110"),
     "security.breached_credential.detected": ("high", "T1078"),
     "security.session.detect_client_roaming": ("high", "T1539"),

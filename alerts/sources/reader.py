@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
 from itertools import chain
 from typing import IO, Any, NamedTuple, TextIO
 
@@ -25,6 +26,7 @@ LIMIT_NAMED = re.compile(r"\(SOC_MAX_\w+\)\.$")
 MAX_ENVELOPES = 8
 MAX_UNRECOGNISED = 10_000
 """Records at the start of a file that may be junk before the whole of it is refused."""
+CLOCK_DRIFT = timedelta(minutes=5)
 SKIPPED = Skipped()
 
 
@@ -91,6 +93,11 @@ def _parse(found: _Found, options: ReadOptions) -> AlertRecord | None:
     context = Context(options)
     if record := found.format.parse(found.data, context):
         record.raw, record.digest, record.warnings = found.raw, digest(found.data), context.warnings
+        if record.time and record.time - datetime.now(UTC) > CLOCK_DRIFT:
+            record.warnings.append(
+                f"The time {record.time:%Y-%m-%d %H:%M} UTC is in the future, so the time of receipt is used instead. "
+                "Check the sender's clock and time zone."
+            )
         return tidy(record, found.format)
     return None
 

@@ -4,10 +4,14 @@ import re
 from typing import Any
 
 from alerts.records import AlertRecord
-from alerts.sources.base import Context, Data, Format, describe, endpoints, entities, steps
+from alerts.sources.base import Context, Data, Format, Scale, describe, endpoints, entities, steps
 from alerts.sources.envelopes import records_at
+from alerts.sources.spellings import respelled
 from soc.intake.values import as_dict, as_list, as_texts, first_text
 
+# The numbers of a saved search's `alert.severity`.
+SEVERITIES = Scale({1: "info", 2: "low", 3: "medium", 4: "high", 5: "critical"}, top=6)
+SEVERITY_FIELDS = ("urgency", "severity", "Severity", "alert.severity")
 TOKEN = re.compile(r"\$([\w.]+)\$")
 # Fields that Splunk adds to every result, which say nothing about what was found.
 BOOKKEEPING = re.compile(r"_|date_|tag\b|time(start|end)pos|info_|punct|linecount|splunk_server|eventtype")
@@ -33,13 +37,15 @@ def parse(data: Data, context: Context) -> AlertRecord:
     title = _fill(first_text(row, "rule_title"), row) or search or f"Splunk alert{subject and f': {subject}'}"
     hosts, addresses = endpoints(*map(row.get, ("src_ip", "srcip", "clientip", "src", "dest_ip", "dest")))
     notable = "event_id" in row and ("urgency" in row or "rule_title" in row)
-    # A notable's own `host` is the search head.
-    named = [row.get(name) for name in ("dest_host", "dest_nt_host", "orig_host" if notable else "host")]
-    given = [value for value in as_texts([row.get("urgency"), row.get("severity")]) if value != "unknown"]
+    # A notable's own `host` is the search head, and an event's may be the collector that forwarded it.
+    spelled = respelled({name: value for name, value in row.items() if name != "host"})
+    named = [row.get("dest_host"), row.get("dest_nt_host"), *spelled["host"]]
+    named.append(row.get("orig_host" if notable else "host"))
+    given = [value for value in as_texts([row.get(name) for name in SEVERITY_FIELDS]) if value != "unknown"]
     return AlertRecord(
         title=title,
         # The webhook has no severity of its own, so its absence is no surprise.
-        severity=context.severity(given[0] if given else None) if given or notable else "medium",
+        severity=context.severity(given[0] if given else None, SEVERITIES) if given or notable else "medium",
         time=context.time(first_text(row, "_time")),
         description=describe(
             _fill(first_text(row, "rule_description", "description"), row),
@@ -55,9 +61,9 @@ def parse(data: Data, context: Context) -> AlertRecord:
                 *(host for host in hosts if host in as_list(row.get("dest"))),
                 *endpoints(row.get("dvc"))[0],
             ],
-            user=[row.get(name) for name in ("user", "username", "user_name", "src_user")],
+            user=[row.get(name) for name in ("user", "username", "user_name", "src_user")] + spelled["user"],
             asset=row.get("risk_object"),
-            ip=addresses,
+            ip=addresses + spelled["ip"],
             process=row.get("process_name"),
             file=row.get("file_name"),
             hash=row.get("file_hash"),

@@ -1,5 +1,6 @@
 """Wazuh alerts: lines of alerts.json, indexer hits and the Shuffle integration's webhook."""
 
+import re
 from typing import Any
 
 from alerts.records import AlertRecord
@@ -28,6 +29,8 @@ PATHS = {
 }
 # Rule groups that say where a log came from, not what happened.
 GENERAL_GROUPS = frozenset(["syslog", "ossec", "local", "windows", "linux", "wazuh"])
+ESCAPED = re.compile(r'(?:[^\\]|\\[\\"])*+')
+SYSMON_HASH = re.compile(r"\b(?:SHA256|SHA1|MD5)=([0-9a-f]{32,64})\b", re.IGNORECASE)
 
 
 def matches(data: Data) -> bool:
@@ -47,7 +50,9 @@ def parse(data: Data, context: Context) -> AlertRecord | None:
     title = first_text(data, "rule.description") or (rule and f"Wazuh rule {rule}")
     groups = as_texts(dig(data, "rule.groups"))
     specific = [group for group in groups if group not in GENERAL_GROUPS] or groups
-    found = {kind: [dig(data, path) for path in paths] for kind, paths in PATHS.items()}
+    found = {kind: [_field(data, path) for path in paths] for kind, paths in PATHS.items()}
+    hashes = SYSMON_HASH.findall(first_text(data, "data.win.eventdata.hashes", "data.win.eventdata.hash"))
+    found["hash"].append(max(hashes, key=len, default="").lower())
     # A lookup integration reports under its own name.
     lookup = as_dict(as_dict(data.get("data")).get(first_text(data, "data.integration").removeprefix("custom-")))
     found["ip"] += [dig(lookup, "source.ip"), dig(lookup, "source.srcip")]
@@ -61,7 +66,7 @@ def parse(data: Data, context: Context) -> AlertRecord | None:
                 "Level": dig(data, "rule.level"),
                 "Agent address": dig(data, "agent.ip"),
                 "Log": data.get("location"),
-                "Command line": dig(data, "data.win.eventdata.commandLine"),
+                "Command line": _field(data, "data.win.eventdata.commandLine"),
             },
         ),
         category=first_text(data, "rule.mitre.tactic") or (specific[-1].replace("_", " ") if specific else ""),
@@ -73,6 +78,14 @@ def parse(data: Data, context: Context) -> AlertRecord | None:
         recommendations=steps(dig(data, "data.sca.check.remediation")),
         url=first_text(lookup, "permalink"),
     )
+
+
+def _field(data: Data, path: str) -> Any:
+    """Wazuh escapes Windows event data twice. A value with a lone backslash has been put right on its way here."""
+    value = dig(data, path)
+    if isinstance(value, str) and path.startswith("data.win.") and ESCAPED.fullmatch(value):
+        return re.sub(r"\\(.)", r"\1", value)
+    return value
 
 
 FORMAT = Format(name="wazuh", label="Wazuh", matches=matches, parse=parse, unwrap=unwrap)

@@ -48,7 +48,7 @@ def read(stream: IO[bytes], *, format: str = "", options: ReadOptions = DEFAULT_
     head = head.lstrip("\ufeff \t\n")
     syntax = "xml" if head.startswith("<") else "json" if not head or JSON_START.match(head) else "table"
     if syntax == "table" and not reader and LATE_JSON.search(head):
-        raise IntakeError("The report has other text before its JSON, such as the scanner's log. Remove that text.")
+        raise IntakeError("The report has other text before its JSON, such as a log or a Markdown fence. Remove it.")
     if reader:
         syntax = reader.SYNTAX
     if syntax != "json":

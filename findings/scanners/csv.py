@@ -18,6 +18,7 @@ from soc.intake.tables import SEPARATORS, Row, Table, header_key, read_table
 LABEL = "CSV"
 SYNTAX = "table"
 FOOTERS = ("total", "totals", "grandtotal", "subtotal", "sum", "")
+ENDINGS = ("\n", "```", "~~~")
 EXPECTED = [name for names in columns.NAMES.values() for name in names]
 
 
@@ -38,15 +39,15 @@ def parse(text: TextIO, out: Collector) -> None:
             out.reject(last.error or f"Line {last.line}: {error}")
     if not (first and last):
         out.report.doubt(Coverage.UNCERTAIN, "The table has only a header, which cannot be told from a failed export.")
-    elif ending != ["\n"] and _width(last) < len(table.headers) <= _width(first):
-        raise IntakeError(f"The file is cut short: it ends in the middle of line {last.line}.")
-    elif ending != ["\n"] and _width(last) < len(table.headers):
+    elif not (ending[0].endswith(ENDINGS) or last.error) and _width(last) < len(table.headers):
+        if len(table.headers) <= _width(first):
+            raise IntakeError(f"The file is cut short: it ends in the middle of line {last.line}.")
         out.report.doubt(Coverage.UNCERTAIN, f"Line {last.line} lacks some cells, so the file may be cut short.")
 
 
 def _noting_end(text: TextIO, ending: list[str]) -> Iterator[str]:
     while chunk := text.read(CHUNK):
-        ending[0] = chunk[-1]
+        ending[0] = (ending[0] + chunk[-3:])[-3:]
         yield chunk
 
 

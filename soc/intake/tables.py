@@ -4,7 +4,7 @@ import csv
 import re
 from collections import deque
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import chain, islice, zip_longest
 from typing import TextIO
@@ -13,6 +13,7 @@ from soc.intake.decoding import iter_lines
 from soc.intake.errors import IntakeError, LimitExceeded, check_record_size
 
 SEPARATORS = ",;\t|"
+FENCE = re.compile(r"\s*(?:`{3,}|~{3,})[ \w]{0,20}\s*")
 HEADER_SEARCH_LINES = 50
 MAX_REREADS = 100
 """Unclosed quotes recovered from in one file. Each can cost a second pass over a record's worth of lines."""
@@ -71,7 +72,18 @@ def read_table(text: TextIO, *, expected: Collection[str] = ()) -> Table:
         return len(keys.intersection(header_key(cell[:100]) for cell in cells)), sum(map(bool, cells))
 
     index, separator, cells = max(candidates, key=lambda candidate: score(candidate[2]))
-    return Table(_unique(cells), _rows(chain(head[index + 1 :], lines), index + 2, separator, cells))
+    rows = _rows(chain(head[index + 1 :], lines), index + 2, separator, cells)
+    return Table(_unique(cells), _fenced(rows) if any(map(FENCE.fullmatch, head[:index])) else rows)
+
+
+def _fenced(rows: Iterator[Row]) -> Iterator[Row]:
+    """A table copied out of Markdown ends at its closing fence. What follows may be prose or more rows."""
+    inside = True
+    for row in rows:
+        if FENCE.fullmatch(row.text):
+            inside = False
+        else:
+            yield row if inside else replace(row, error=f"Line {row.line} is after the table's closing Markdown fence.")
 
 
 def _split(line: str, separator: str) -> list[str]:

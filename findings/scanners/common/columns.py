@@ -31,7 +31,7 @@ _NAMES = {
     "location": "location, file, file path, filename, path, endpoint, affected url, uri, url",
     "line": "line, line number, start line",
     "port": "port",
-    "protocol": "protocol",
+    "protocol": "protocol, port protocol",
     "asset": "asset, asset name, host, hostname, dns name, fqdn, ip address, ip, resource, resource id, "
     "resource uid, affected asset, affected host, target, repository, system",
     "image": "image, image name, container image",
@@ -81,7 +81,9 @@ def add(fields: dict[str, Any], out: Collector, tool: str, evidence: dict[str, A
     status = header_key(text("status")[:50])
     # Beside a package, "fixed" says that a fix exists.
     fixed = status == "fixed" and not (fields.get("fixed_version") or fields.get("installed_version"))
-    if fixed or status in NOT_OPEN or "dismissed" in fields or is_false(fields.get("active")):
+    # Greenbone shows an override in place of the severity.
+    dismissed = "dismissed" in fields or text("severity").lower() == "false positive"
+    if fixed or status in NOT_OPEN or dismissed or is_false(fields.get("active")):
         out.skip()
         return
 

@@ -17,7 +17,7 @@ SCORE_BANDS = ((9.0, "critical"), (7.0, "high"), (4.0, "medium"), (0.1, "low"), 
 def severity_of_words(text: str) -> str:
     """Also reads "3 - High" and "High (7.5)". Empty for a bare number, whose scale is anyone's guess."""
     word = re.sub(r"[\W\d]+", "", normalize("NFKC", text)).lower()
-    return "info" if word == "none" else as_severity(word)
+    return "info" if word in ("none", "log") else as_severity(word)  # Log is Greenbone's lowest
 
 
 def severity_of_score(score: float) -> str:

@@ -49,3 +49,37 @@ def test_bad_lines_spare_their_neighbours():
 
 def test_a_log_shippers_record_is_the_same_event():
     assert one(json.dumps([{"message": CEF, "file": "fw.log"}])).digest == one(CEF).digest
+
+
+def test_a_request_is_an_entity_without_its_query():
+    record = one(r"CEF:0|A|B|1|2|Name|3|request=https://example.com/a?b\=1")
+    assert named(record) == ["url=https://example.com/a"]
+    assert "https://example.com/a?b=1" in record.description
+
+
+def pan_os(rest):
+    return one(f"CEF:0|Palo Alto Networks|PAN-OS|11.1|{rest}")
+
+
+@pytest.mark.parametrize(
+    ("rest", "title"),
+    [
+        ("vulnerability|THREAT|5|cat=Shell Injection(1001)", "Shell Injection(1001)"),
+        ("Shell Injection(1001)|THREAT|5|cat=vulnerability", "Shell Injection(1001)"),
+        ("THREAT|spyware|5|PanOSThreatID=Beacon(1002)", "Beacon(1002)"),
+        ("url|THREAT|1|cat=(9999)", "THREAT: url"),
+        ("auth|SYSTEM|3|cat=auth-fail", "SYSTEM: auth"),
+    ],
+)
+def test_pan_os_is_titled_and_merged_by_its_threat(rest, title):
+    record = pan_os(rest)
+    assert (record.title, record.rule) == (title, f"Palo Alto Networks PAN-OS: {title}")
+
+
+@pytest.mark.parametrize(("given", "severity"), [(1, "info"), (4, "high"), (5, "critical"), (8, "high")])
+def test_pan_os_severity_counts_to_five(given, severity):
+    assert pan_os(f"spyware|THREAT|{given}|").severity == severity
+
+
+def test_a_pan_os_virus_names_its_file_in_request():
+    assert named(pan_os('virus|THREAT|3|request="setup.exe"')) == ["file=setup.exe"]

@@ -57,3 +57,29 @@ def test_a_header_alone_is_no_records():
 def test_a_table_with_no_title_column_lists_its_columns():
     with pytest.raises(IntakeError, match=r"no column for the title. Its columns: colour, size"):
         read("colour,size\nred,1\n", format="csv")
+
+
+@pytest.mark.parametrize(
+    ("columns", "cells", "status"),
+    [
+        ("Status", "Resolved", "resolved"),
+        ("Alert State", "CLOSED", "closed"),
+        ("Status", "False positive", "false_positive"),
+        ("Status,Classification", "Resolved,FalsePositive", "false_positive"),
+        ("Status,Classification", "In progress,FalsePositive", "new"),
+        ("Status,Alert Status", "Closed,New", "new"),
+        ("Status", "403", "new"),
+        ("State", "closed", "new"),
+        ("Port Status", "closed", "new"),
+    ],
+)
+def test_only_the_alerts_own_status_ends_it(columns, cells, status):
+    assert one(f"Title,Severity,{columns}\nScan,low,{cells}\n").status == status
+
+
+def test_a_cell_of_addresses_gives_the_routable_one_first():
+    assert [value for _, value in one('title,ip\nScan,"127.0.0.1, 10.0.0.5"\n').entities] == ["10.0.0.5", "127.0.0.1"]
+
+
+def test_a_markdown_fence_is_no_alert():
+    assert one(f"```csv\n{CSV.strip()}\n```\n").digest == one(CSV).digest

@@ -2,7 +2,7 @@ import pytest
 
 from alerts import sources
 from soc.intake.errors import IntakeError
-from tests.alerts.sources.examples import EXAMPLES, changed, one
+from tests.alerts.sources.examples import EXAMPLES, TIME, changed, named, one
 
 
 def parse(**fields):
@@ -68,3 +68,29 @@ def test_long_ids_that_start_alike_stay_different():
 
 def test_both_ways_in_give_the_same_digest():
     assert parse().digest == one(EXAMPLES["native"]).digest
+
+
+def bare(**fields):
+    return one({"title": "Disk full", "severity": "low", **fields})
+
+
+@pytest.mark.parametrize("name", ["firstSeen", "timestamp", "@timestamp", "created_at"])
+def test_a_usual_spelling_gives_a_missing_time(name):
+    assert bare(**{name: TIME}).time == bare(first_seen=TIME).time is not None
+
+
+def test_usual_spellings_give_missing_entities():
+    record = bare(hostname="web-1", userName="test-user", src_ip=["::1", "192.0.2.1"])
+    assert named(record) == ["host=web-1", "user=test-user", "ip=192.0.2.1", "ip=::1"]
+
+
+def test_the_documented_names_win_over_other_spellings():
+    record = bare(hostname="other", host="web-1", timestamp="2020-01-01", first_seen=TIME)
+    assert (named(record), record.time.year) == (["host=web-1"], 2026)
+
+
+@pytest.mark.parametrize("time", ["soon", "03/04/2026"])
+def test_a_bad_time_under_another_spelling_only_warns(time):
+    record = bare(timestamp=time, hostname={"a": 1})
+    assert (record.time, record.entities) == (None, [])
+    assert time in record.warnings[0]

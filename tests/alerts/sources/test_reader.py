@@ -1,6 +1,7 @@
 import gzip
 import io
 import json
+from datetime import UTC, datetime, timedelta
 
 import pytest
 
@@ -123,3 +124,10 @@ def test_a_gzip_bomb_is_refused_without_reading_it_all(start, filler):
 
 def test_labels_are_for_people():
     assert [sources.label(name) for name in ("suricata", "mail-gateway")] == ["Suricata", "mail-gateway"]
+
+
+@pytest.mark.parametrize(("format", "field"), [("suricata", "timestamp"), ("native", "first_seen")])
+@pytest.mark.parametrize(("minutes", "warned"), [(2, []), (60, [True])])
+def test_a_time_well_in_the_future_warns(format, field, minutes, warned):
+    record = one(changed(format, {field: (datetime.now(UTC) + timedelta(minutes=minutes)).isoformat()}))
+    assert ["in the future" in warning for warning in record.warnings] == warned

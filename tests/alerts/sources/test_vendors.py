@@ -145,3 +145,8 @@ def test_thehive_names_a_missing_field(field):
     with pytest.raises(IntakeError, match=f"^{field} is required") as refusal:
         sources.parse_one("thehive", changed("thehive", {field: None}))
     assert refusal.value.field == field
+
+
+@pytest.mark.parametrize(("step", "severity"), [("initiate", "high"), ("end", "info"), ("revoke", "info")])
+def test_okta_impersonation_is_a_risk_only_while_it_lasts(step, severity):
+    assert one({"eventType": f"user.session.impersonation.{step}", "published": TIME}).severity == severity

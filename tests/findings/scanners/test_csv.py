@@ -112,3 +112,23 @@ def test_json_in_a_cell_is_just_text():
 def test_row_of_totals_is_not_a_finding():
     report = read(TABLE + "Total,,,7.5,\n")
     assert (report.records, report.skipped) == (read(TABLE).records, 1)
+
+
+def test_greenbones_log_is_info_and_its_false_positive_is_skipped():
+    report = read(
+        "IP,Port,Port Protocol,CVSS,Severity,NVT Name\n"
+        "10.0.0.5,22,tcp,0.0,Log,SSH banner\n10.0.0.5,80,tcp,-1.0,False Positive,Old server\n"
+    )
+    assert [(record.severity, record.location) for record in report.records] == [("info", "22/tcp")]
+    assert report.warnings == []
+
+
+@pytest.mark.parametrize("wrapping", ["```csv\n{}```", "Results:\n\n```\n{}```\n", "~~~\n{}~~~"])
+def test_a_markdown_fence_changes_nothing(wrapping):
+    assert read(wrapping.format(TABLE)) == read(TABLE)
+
+
+def test_text_after_a_markdown_fence_is_rejected_by_name():
+    report = read(f"```csv\n{TABLE}```\nMore to follow.")
+    assert (report.records, report.coverage) == (read(TABLE).records, Coverage.PARTIAL)
+    assert "Markdown fence" in str(report.errors)

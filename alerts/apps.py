@@ -6,8 +6,9 @@ class AlertsConfig(AppConfig):
 
     def ready(self) -> None:
         from alerts import listing, retention  # noqa: F401
+        from alerts.feeds.workflow import hand_over_tokens
         from alerts.suppression import workflow  # noqa: F401
         from alerts.workflow import return_to_queue
         from soc.administration.workflow import AFTER_ACCESS_CHANGE
 
-        AFTER_ACCESS_CHANGE.append(return_to_queue)
+        AFTER_ACCESS_CHANGE.extend([return_to_queue, hand_over_tokens])

@@ -59,7 +59,9 @@ def create(request: MemberRequest) -> HttpResponse:
 
 @writing
 def edit(request: MemberRequest, id: str) -> HttpResponse:
-    return _show(request, workflow.edit(id, **cleaned(forms.ChangeForm(request.POST)), actor=request.member))
+    changes = cleaned(forms.ChangeForm(request.POST))
+    shown = {name: request.POST[f"shown_{name}"] for name in changes if f"shown_{name}" in request.POST}
+    return _show(request, workflow.edit(id, **changes, shown=shown, actor=request.member))
 
 
 @writing

@@ -62,7 +62,10 @@ _database: dict[str, Any]
 if SOC_EMBEDDED_DATABASE:
     _database = {"NAME": "soc", "USER": "postgres", "HOST": str(datadir.socket_folder(SOC_DATA_DIR)), "PORT": 5432}
 elif env.str("DATABASE_URL").startswith(("postgres://", "postgresql://")):
-    _database = env.db("DATABASE_URL")
+    try:
+        _database = env.db("DATABASE_URL")
+    except ValueError:  # its message quotes the password
+        raise ImproperlyConfigured("DATABASE_URL cannot be read. In its password, write / # ? as %2F %23 %3F") from None
 else:
     raise ImproperlyConfigured("DATABASE_URL must be a PostgreSQL address: postgresql://user:password@host/name")
 DATABASES = {

@@ -8,8 +8,9 @@ from django.utils import timezone
 from alerts.feeds import ledger
 from alerts.models import Source
 from alerts.sources.mapping import validate_mapping
+from soc.accounts.access import members_who_can
 from soc.accounts.capabilities import Capability
-from soc.accounts.models import Membership
+from soc.accounts.models import ApiToken, Membership
 from soc.activity import log
 from soc.administration.workflow import create_token, revoke_token
 from soc.core.errors import Invalid
@@ -78,6 +79,20 @@ def delete(key: object, *, actor: Membership) -> None:
         revoke_token(source.token, actor=actor)
     log.record(source, "configuration_removed", f"Deleted the source {source}", actor=actor)
     source.delete()
+
+
+def hand_over_tokens(member: Membership, actor: log.Actor) -> None:
+    """A source's token passes to another admin when its issuer loses access, so that no alert is refused."""
+    if member.is_active and member.can(Capability.ALERTS_WRITE):
+        return
+    admins = members_who_can(member.tenant, Capability.TENANT_ADMIN)
+    heir = next((admin for admin in admins if admin != member and admin.can(Capability.ALERTS_WRITE)), None)
+    if heir is None:
+        return
+    for source in Source.objects.for_tenant(member.tenant).filter(token__membership=member, token__revoked_at=None):
+        ApiToken.objects.for_tenant(member.tenant).filter(pk__in=[source.token_id]).update(membership=heir)
+        passed = f"Passed the token of the source {source} from {member} to {heir}"
+        log.record(source, "configuration_changed", f"{passed}. Replace it if {member} kept a copy", actor=actor)
 
 
 def _lock(key: object, actor: Membership) -> Source:

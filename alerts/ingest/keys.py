@@ -1,10 +1,13 @@
 """The hashes that decide which records belong together. All are hex, in the form that PostgreSQL reads as a UUID."""
 
+import re
 from hashlib import blake2b
 from typing import NamedTuple
 from uuid import UUID
 
 from alerts.records import AlertRecord
+
+NUMBER = re.compile(r"(?<![\w.-])\d+(?![\w.-])")
 
 
 class Keys(NamedTuple):
@@ -13,7 +16,7 @@ class Keys(NamedTuple):
     identity: str | None
     """Equal for records with the same source id, rule and title. Short random ids collide, so the id is not enough."""
     merge: str | None
-    """Equal for records of the same source, rule and entities, or of the same `group_key`."""
+    """Equal for records of the same source, rule, title and entities, or of the same `group_key`."""
     suppression: str | None = None
     """Equal for repeats that one rule suppresses. Unlike `merge`, every format has one."""
 
@@ -30,8 +33,11 @@ def keys_of(record: AlertRecord, tenant_id: UUID, suppressed_by: UUID | None = N
     merge = None
     if record.group_key:
         merge = hashed("group", record.group_key)
-    elif record.merge_by_entities:
-        merge = by_entities()
+    elif record.merge_by_entities and record.entities:
+        # One rule may raise unlike alerts on one host. Titles that differ only in a count are alike.
+        merge = hashed(by_entities(), NUMBER.sub("0", record.title))
+    elif record.merge_by_entities and not record.external_id:
+        merge = hashed(by_entities(), record.title)
     identity = hashed(record.external_id, record.rule, record.title) if record.external_id else None
-    suppression = hashed(suppressed_by.hex, merge or by_entities()) if suppressed_by else None
+    suppression = hashed(suppressed_by.hex, record.group_key or by_entities()) if suppressed_by else None
     return Keys(record.digest.hex(), identity, merge, suppression)

@@ -1,6 +1,7 @@
 """The Investigation Rail: one alert, as a page of its own or as a panel beside a list."""
 
 from django.contrib import messages
+from django.db import transaction
 from django.http import HttpResponse
 from django.shortcuts import render
 from django.urls import reverse
@@ -9,7 +10,7 @@ from django.utils import timezone
 from alerts import context, forms, listing, queue, sla, workflow
 from alerts.models import Alert, Occurrence
 from alerts.states import TRANSITIONS, Disposition
-from alerts.workflow.triage import NO_REASON_WARNING
+from alerts.workflow.triage import NO_REASON_WARNING, check_as_shown
 from soc.accounts.access import people
 from soc.accounts.capabilities import Capability
 from soc.activity import log
@@ -81,7 +82,10 @@ def comment(request: MemberRequest, id: str) -> HttpResponse:
 def judge(request: MemberRequest, id: str) -> HttpResponse:
     """Give a verdict. With `close`, also close the alert and move on to the next."""
     data = cleaned(forms.DispositionForm(request.POST, member=request.member))
-    alert = listing.judge(id, data, request.member)
+    with transaction.atomic():
+        if verdict := request.POST.get("shown_verdict"):
+            check_as_shown(id, owner=request.POST.get("shown_owner", ""), verdict=verdict, actor=request.member)
+        alert = listing.judge(id, data, request.member)
     text = f"{'Closed' if data['close'] else 'Marked'} {alert.reference} as {alert.get_disposition_display().lower()}."
     level = "success"
     if alert.disposition == Disposition.FALSE_POSITIVE and not alert.disposition_reason:

@@ -69,6 +69,16 @@ def set_disposition(key: object, disposition: str, *, reason: str = "", actor: M
     return alert
 
 
+def check_as_shown(key: object, *, owner: str, verdict: str, actor: Membership) -> None:
+    """Locks the alert, and refuses if a colleague has judged or taken it since a page showed it."""
+    alert = lock(key, actor)
+    if alert.disposition != verdict and alert.disposition_set_by not in (None, actor.user):
+        given = alert.get_disposition_display()
+        raise Conflict(f"{alert.disposition_set_by} has just marked {alert.reference} as {given}. Nothing was changed.")
+    if alert.assigned_to_id not in (None, actor.user_id) and str(alert.assigned_to_id) != owner:
+        raise Conflict(f"{alert.assigned_to} has just taken {alert.reference}. Nothing was changed.")
+
+
 @transaction.atomic
 def conclude(key: object, disposition: str, *, reason: str = "", actor: Membership) -> Alert:
     """Give a verdict and close, or do neither. An alert that someone ended meanwhile keeps their verdict."""

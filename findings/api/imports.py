@@ -47,6 +47,9 @@ class Imports(MemberView, mixins.ListModelMixin, mixins.RetrieveModelMixin, view
     )
     def create(self, request: Request) -> Response:
         """The report's bytes, optionally gzipped, whatever the content type. A form with one file works too."""
+        known = {*ImportQuery().fields, "token", "tenant"}
+        if unknown := sorted(set(request.query_params) - known):  # a misspelt dry_run must not import
+            raise Invalid("query", f"Unknown parameter {unknown[0]!r}. There are: {', '.join(sorted(known))}.")
         query = validated(ImportQuery, {name: value for name, value in request.query_params.items() if value})
         stream, file_name = _report_in(request)
         delivery = Delivery(

@@ -98,6 +98,8 @@ def verdict(plan: Plan, report: Report, *, allow_mass_resolve: bool, hold: str) 
             return RunState.HELD, report.reason
         if count >= MASS_RESOLVE and count * 2 > plan.open_before:
             return RunState.HELD, f"It would resolve {count:,} of the scope's {plan.open_before:,} open findings."
+    if report.coverage == Coverage.UNCERTAIN and not allow_mass_resolve:
+        return RunState.COMPLETE, report.reason  # nothing to hold, but the doubt is worth knowing
     return RunState.COMPLETE, ""
 
 

@@ -48,9 +48,19 @@ def create(*, title: str, description: str = "", severity: str = "medium", actor
 
 
 @transaction.atomic
-def edit(key: object, *, actor: Membership, **changes: Any) -> Investigation:
-    """Set any of `title`, `description`, `severity`, `owner_id` and, short of closing, `status`."""
+def edit(key: object, *, shown: dict[str, str] | None = None, actor: Membership, **changes: Any) -> Investigation:
+    """Set any of `title`, `description`, `severity`, `owner_id` and, short of closing, `status`.
+
+    A page passes the texts it showed. One that comes back unchanged is left alone, and one that a colleague has
+    rewritten meanwhile is refused.
+    """
     investigation = lock(key, actor)
+    for name, text in (shown or {}).items():
+        seen, sent, stored = (str(v).strip().splitlines() for v in (text, changes[name], getattr(investigation, name)))
+        if sent == seen:
+            del changes[name]
+        elif stored not in (seen, sent):
+            raise Conflict(f"Someone has just changed the {name}. Read theirs, then save again to replace it.")
     if changes.get("status") == Status.CLOSED:
         raise Invalid("status", "Closing needs a conclusion: use close.")
     if "owner_id" in changes:

@@ -13,6 +13,8 @@ from soc.core.errors import Invalid, NotFound
 from soc.core.ids import as_uuid
 
 SESSION_KEY = "tenant"
+OVERRULED_KEY = "overruled_tab"
+"""The cookie of the page that the user switched away from, which must not undo the switch after a redirect."""
 USE_RECORDED_EVERY = timedelta(minutes=5)
 # Written out, because every API request runs it and the ORM took longer to compile it than the database to answer.
 TOKEN_SQL = f"""
@@ -27,16 +29,20 @@ TOKEN_SQL = f"""
 def current_member(request: HttpRequest) -> Membership | None:
     """The signed-in user's membership of the tenant that the request names, else of the one they last chose.
 
-    Pages name their tenant in every request they make, so two browser tabs can stay in different tenants.
+    Two browser tabs can stay in different tenants: a page names its own in a header on every request it makes, and
+    in a short-lived cookie before it loads another page.
     """
     memberships = {member.tenant.slug: member for member in cast(User, request.user).active_memberships}
+    tab = request.COOKIES.get("tab_tenant", "")[:100]
     if named := request.headers.get("X-Tenant") or request.GET.get("tenant"):
         if named not in memberships:
             raise NotFound("tenant")
         if "X-Tenant" not in request.headers:  # a link from a notification, or the switcher
-            request.session[SESSION_KEY] = named
+            request.session.update({SESSION_KEY: named, OVERRULED_KEY: tab})
         return memberships[named]
-    return memberships.get(request.session.get(SESSION_KEY, "")) or next(iter(memberships.values()), None)
+    in_tab = "" if tab == request.session.get(OVERRULED_KEY) else tab.partition(":")[0]
+    chosen = memberships.get(in_tab) or memberships.get(request.session.get(SESSION_KEY, ""))
+    return chosen or next(iter(memberships.values()), None)
 
 
 def usable_token(secret: str) -> ApiToken | None:

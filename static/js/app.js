@@ -1,4 +1,5 @@
 import "./requests.js";
+import "./tenant.js";
 import "./morph.js";
 import "./menus.js";
 import "./keys.js";

@@ -11,6 +11,13 @@ Object.assign(Idiomorph.defaults.callbacks, {
       present.dataset.due = next.dataset.due;
       return false;
     }
+    if (present.matches("[data-follows] :is(input[type=text], textarea)") && present.id === next.id) {
+      // Such a field edits stored text, so it follows that text until someone types in it.
+      const untouched = present.value === present.defaultValue.replaceAll("\r\n", "\n");
+      present.defaultValue = next.defaultValue;
+      if (untouched) present.value = next.value;
+      return false;
+    }
     // data-client marks an element whose content is filled in after the page arrives.
     return !(present.matches("[data-client], textarea") && present.id === next.id);
   },

@@ -280,5 +280,15 @@ def test_the_command_prints_a_receipt_per_file_and_fails_for_a_refused_one(tenan
     files = [str(tmp_path / name) for name in ("bad", "good", "absent", "good")]
     with pytest.raises(CommandError, match="2 of 4 refused"):
         call_command("ingest", *files, "--tenant=acme", "--json", stdout=out, stderr=err)
-    assert [json.loads(line)["created"] for line in out.getvalue().splitlines()] == [1, 0]
+    receipts = [json.loads(line) for line in out.getvalue().splitlines()]
+    assert [(each["created"], "detail" in each) for each in receipts] == [(0, True), (1, False), (0, True), (0, False)]
     assert "absent: Cannot read it" in err.getvalue()
+
+
+def test_unlike_alerts_of_one_rule_stay_apart(api, tenant):
+    def received(rows):
+        receipt = deliver(api, b"id,title,rule,severity,host\n" + rows).json()
+        return receipt["created"], receipt["merged"]
+
+    assert received(b"1,5 failed sign-ins,r,low,a\n2,17 failed sign-ins,r,low,a\n3,Malware,r,low,a") == (2, 1)
+    assert received(b"4,Reported mail,r,low,\n5,Reported mail,r,low,") == (2, 0)

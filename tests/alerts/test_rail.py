@@ -70,3 +70,16 @@ def test_a_stale_gesture_does_not_overwrite_a_colleagues_verdict(pages, alert, t
 def test_a_false_positive_without_a_reason_warns(pages, alert):
     response = pages.post(f"/alerts/{alert.pk}/verdict", {"disposition": "false_positive"}, headers=HTMX)
     assert (response["X-Toast"].split()[0], fresh(alert).status) == ("warning", "new")
+
+
+def test_a_verdict_from_a_page_that_missed_a_colleagues_work_is_refused(pages, alert, teammate):
+    url = f"/alerts/{alert.pk}/verdict"
+    form = {"disposition": "benign", "close": "true", "shown_owner": "", "shown_verdict": "undetermined"}
+    workflow.claim(alert.pk, actor=teammate)
+    assert pages.post(url, form, headers=HTMX).status_code == 409
+    workflow.set_disposition(alert.pk, "true_positive", actor=teammate)
+    form["shown_owner"] = teammate.user_id
+    assert pages.post(url, form, headers=HTMX).status_code == 409
+    assert (fresh(alert).disposition, fresh(alert).is_open) == ("true_positive", True)
+    pages.post(url, form | {"shown_verdict": "true_positive"}, headers=HTMX)
+    assert (fresh(alert).disposition, fresh(alert).is_open) == ("benign", False)

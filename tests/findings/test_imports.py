@@ -160,3 +160,16 @@ def test_fail_on_counts_open_findings_that_are_severe_enough(tenant, senior, com
     assert (failure.value.returncode, by_title(tenant)["a"].times_seen) == (3, 2)
     workflow.transition(by_title(tenant)["a"].pk, "risk_accepted", actor=senior, reason="Known")
     command(native("a"), "--fail-on=medium")
+
+
+def test_fail_on_does_not_pass_a_scan_that_may_have_failed(tenant, command):
+    with pytest.raises(CommandError, match="may have missed findings") as failure:
+        command(b"[]", "--format=nuclei", "--fail-on=critical")
+    assert failure.value.returncode == 4
+    command(b"[]", "--format=nuclei", "--fail-on=critical", "--allow-mass-resolve")
+
+
+def test_a_misspelt_parameter_imports_nothing(tenant, boss):
+    response = send(api_for(boss), native("a"), dryrun="true")
+    assert (response.status_code, by_title(tenant)) == (400, {})
+    assert "dry_run" in response.text

@@ -37,6 +37,8 @@ class Command(commands.Command):
                 refused += 1
                 kept = f" Before that: {receipt}." if receipt.received else ""
                 self.stderr.write(f"{name}: {error}{kept}")
+                if options["json"]:
+                    self.stdout.write(sql.as_json({"file": name, "detail": str(error)} | receipt.as_dict()))
             else:
                 refused += receipt.is_refused
                 self._report(name, receipt, as_json=options["json"])

@@ -6,7 +6,7 @@ from django.core.management.base import CommandError
 
 from findings import receipts, scanners
 from findings.imports import Delivery, import_report
-from findings.models import ImportRun
+from findings.models import ImportRun, RunState
 from soc.accounts.access import tenant_named
 from soc.core import commands, sql
 from soc.core.severity import Severity, at_least
@@ -14,8 +14,8 @@ from soc.intake import terminal
 from soc.intake.errors import IntakeError
 
 SHOWN_ERRORS = 20
-FOUND_PROBLEMS = 3
-"""The exit code of --fail-on. A refused file is 1, and a wrong command line 2."""
+FOUND_PROBLEMS, SCAN_IN_DOUBT = 3, 4
+"""The exit codes of --fail-on. A refused file is 1, and a wrong command line 2."""
 
 
 class Command(commands.Command):
@@ -33,7 +33,8 @@ class Command(commands.Command):
             metavar="SEVERITY",
             type=str.lower,
             choices=Severity.values,
-            help=f"exit with {FOUND_PROBLEMS} if the report has an open finding this severe or worse",
+            help=f"exit with {FOUND_PROBLEMS} if the report has an open finding this severe or worse, "
+            f"and with {SCAN_IN_DOUBT} if the scan may have failed",
         )
         parser.add_argument("--json", action="store_true", help="print the receipt as JSON")
         terminal.add_read_options(parser)
@@ -53,6 +54,8 @@ class Command(commands.Command):
         self._report(file, run, as_json=options["json"])
         if (floor := options["fail_on"]) and (count := sum(run.open_by_severity[name] for name in at_least(floor))):
             raise CommandError(f"Open findings of severity {floor} or worse: {count:,}.", returncode=FOUND_PROBLEMS)
+        if floor and run.reason and run.state != RunState.OUTDATED:
+            raise CommandError(f"The scan may have missed findings. {run.reason}", returncode=SCAN_IN_DOUBT)
 
     def _report(self, file: str, run: ImportRun, *, as_json: bool) -> None:
         receipt = sql.as_json({"file": file} | receipts.as_dict(run)) if as_json else f"{file}: {receipts.as_text(run)}"

@@ -5,10 +5,10 @@ from django.core.files.uploadedfile import SimpleUploadedFile
 
 from alerts.feeds import setup
 from alerts.models import Alert, Source
-from soc.accounts.models import ApiToken
+from soc.accounts.models import ApiToken, Membership
 from soc.administration import workflow as administration
 from tests import factories
-from tests.support import HTMX, fresh, history, page_for, toast_of
+from tests.support import HTMX, api_for, fresh, history, page_for, toast_of
 
 TOKEN = re.compile(r"soci_\w{64}")
 
@@ -86,10 +86,12 @@ def test_every_change_is_in_the_activity_log(admin, feed):
         (lambda member: administration.change_member(member, role="viewer", actor=None), "no longer send alerts"),
     ],
 )
-def test_a_token_that_stopped_working_is_shown_and_can_be_replaced(make_feed, admin, pages, tenant, stop, said):
+def test_a_token_that_stopped_working_is_shown_and_can_be_replaced(make_feed, pages, tenant, stop, said):
     issuer = factories.member(tenant, "admin")
     feed = make_feed(issuer)
+    Membership.objects.for_tenant(tenant).filter(role="admin").exclude(pk=issuer.pk).update(is_active=False)
     stop(issuer)
+    admin = page_for(factories.member(tenant, "admin"))
     assert feed.send().status_code in (401, 403)
     assert "Token stopped" in pages.get("/sources").text
     assert said in pages.get(feed.url).text
@@ -118,3 +120,16 @@ def test_the_preview_shows_the_alert_or_the_mistake_and_stores_nothing(admin, fe
     assert "host: " in preview(title="what", host="[")
     assert admin.post(f"{feed.url}/mapping", {"title": "["}).status_code == 400
     assert (fresh(feed.source).mapping, Alert.objects.for_tenant(tenant).count()) == ({}, 0)
+
+
+@pytest.mark.parametrize("changes", [None, {"role": "viewer"}, {"is_active": False}])
+def test_a_source_outlives_the_admin_who_added_it(make_feed, boss, tenant, changes):
+    issuer = factories.member(tenant, "admin")
+    feed, personal = make_feed(issuer), api_for(issuer, intake_only=True)
+    if changes:
+        administration.change_member(issuer, **changes, actor=None)
+    else:
+        administration.remove_member(issuer, actor=None)
+    assert feed.send().status_code == 200
+    assert Source.objects.for_tenant(tenant).get().token.membership == boss
+    assert personal.post("/api/v1/ingest", []).status_code in (401, 403)

@@ -124,6 +124,8 @@ def _result(result: dict[str, Any], out: Collector, run: Run) -> None:
         description, help = ("", "") if quoted else (description, help)
         title = rule_id if len(snippet) > 3 and snippet in title else title or rule.name or rule_id or "Secret"
     shown = WITHHELD if rule.secret else redact_message(message, snippet)
+    if not rule.secret and shown != message and redact(message) == description:
+        shown = description  # the rule's own advice, which quotes nothing from the scanned code
     out.add(
         identity=identity.key(run.image, rule_id, path, identity.digest(anchor, secret=rule.secret)),
         place=(line, identity.line_number(region.get("startColumn")), logical, identity.digest(message + snippet)),

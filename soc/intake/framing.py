@@ -14,7 +14,8 @@ from soc.intake.errors import IntakeError, LimitExceeded, too_deep, too_large
 BETWEEN = re.compile(r"[\s,\ufeff\0\x1a]*")
 # A log line such as "[INFO] started" is not an array.
 ARRAY_START = re.compile(r'\[\s*(?:[\[\]{"]|(?:-?[\d.]+|null|true|false)\s*,|\Z)')
-EMPTY_ARRAYS = re.compile(r"(?:[\s,]*+\[[\s,]*+\])*+")
+# Without the branch that never matches, Python before 3.11.5 (as in Debian 12) swallows the start of a full array.
+EMPTY_ARRAYS = re.compile(r"(?:[\s,]*+\[[\s,]*+\]|(?!))*+")
 LOG_PREFIX = re.compile(r'[^\n{}"]{1,200}[: \t](?=\{")')
 STRUCTURE = re.compile(r'"(?:[^"\\\n]++|\\.)*+"?|[\[\]{},]')
 EXCERPT = 10_000

@@ -150,3 +150,10 @@ def test_report_speaks_for_each_run_even_a_clean_one():
 def test_first_version_of_sarif_is_refused():
     with pytest.raises(IntakeError, match=r"SARIF 1\.0\.0"):
         read(sarif() | {"version": "1.0.0"})
+
+
+def test_a_message_that_only_repeats_its_rules_advice_is_shown_once_and_whole():
+    advice = "Do not compare secrets with `==`, as in password = input()."
+    result = sarif_result() | {"message": {"text": advice}}
+    record = only(sarif(result, rules=[RULE | {"fullDescription": {"text": advice}}]))
+    assert record.description.count("Do not compare secrets with `==`") == record.description.count("Do not") == 1

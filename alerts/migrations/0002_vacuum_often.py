@@ -7,7 +7,7 @@ class Migration(migrations.Migration):
     By default a large table waits for a fifth of its rows to change.
     """
 
-    dependencies = [("alerts", "0004_more_indexes")]
+    dependencies = [("alerts", "0001_initial")]
     operations = [
         migrations.RunSQL(
             """

@@ -39,7 +39,7 @@ def draft(*, source: str = "", rule: str = "", entities: Iterable[str] = (), act
     if not (source or rule or values):
         raise Invalid("conditions", "Give a source, a rule or an entity. A rule with none would hide every alert.")
     if len(values) > MAX_ITEMS:
-        raise Invalid("entities", f"Give at most {MAX_ITEMS}.")
+        raise Invalid("entities", f"Give at most {MAX_ITEMS}.", label="Entities")
     return SuppressionRule(
         tenant=actor.tenant, source=source, rule=rule, entities=list(values.values()), created_by=actor.user
     )

@@ -1,7 +1,9 @@
 from datetime import datetime
+from typing import Any
 
 from django import template
 
+from alerts.ingest.receipt import MAX_MESSAGES
 from alerts.queue import Queue
 from soc.accounts.models import Membership
 
@@ -22,3 +24,18 @@ def epoch_ms(moment: datetime) -> str:
 @register.filter
 def technique_url(technique: str) -> str:
     return f"https://attack.mitre.org/techniques/{technique.replace('.', '/')}/"
+
+
+@register.filter
+def grouped(notes: list[dict[str, Any]]) -> list[str]:
+    """A line for each distinct message among a receipt's errors or warnings, with the records that it is about."""
+    records: dict[str, list[int]] = {}
+    for note in notes:
+        records.setdefault(note["message"], []).append(note["record"])
+    more = " or more" if len(notes) >= MAX_MESSAGES else ""  # the receipt stopped taking them down
+    return [
+        f"{len(numbers):,}{more} records, starting with record {numbers[0]:,}: {message}"
+        if numbers[1:]
+        else f"Record {numbers[0]:,}: {message}"
+        for message, numbers in records.items()
+    ]

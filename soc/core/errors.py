@@ -12,12 +12,22 @@ class Refused(Exception):
         self.extra = extra
         """More keys for the API's answer."""
 
+    @property
+    def for_page(self) -> str:
+        return self.detail
+
 
 class Invalid(Refused):
-    def __init__(self, field: str, message: str) -> None:
+    def __init__(self, field: str, message: str, *, label: str = "") -> None:
         super().__init__(f"{field}: {message}", errors={field: [message]})
         self.field = field
         self.message = message
+        self.label = label
+        """What pages call the field. Without it they show the message alone, and never the field's name."""
+
+    @property
+    def for_page(self) -> str:
+        return f"{self.label}: {self.message}" if self.label else self.message
 
 
 class Forbidden(Refused):

@@ -76,7 +76,11 @@ def parameters(listing: Listing, name: str, data: Mapping[str, Any], *, actor: M
 def submit(draft: OperationRun, params: dict[str, Any]) -> OperationRun:
     listing = LISTINGS[draft.params["listing"]]
     noun = listing.model._meta.verbose_name if draft.total == 1 else listing.name
-    title = f"{listing.actions[params['action']].label}: {draft.total:,} {noun}"
+    action = listing.actions[params["action"]]
+    form = action.form(params["data"], member=draft.actor)
+    cleaned(form)
+    choice = form.choice()[:100]
+    title = f"{action.label}{choice and f' ({choice})'}: {draft.total:,} {noun}"
     with transaction.atomic():
         unsent = OperationRun.objects.for_tenant(draft.tenant_id).filter(pk=draft.pk, state=State.DRAFT)
         if not unsent.update(state=State.QUEUED, title=title, params=draft.params | params):

@@ -28,6 +28,13 @@ class ActionForm(forms.Form):
         super().__init__(data, label_suffix="", **kwargs)
         self.member = member
 
+    def choice(self) -> str:
+        """What was picked in a valid form's first field, in words. Empty if that field is not a list to pick from."""
+        for name, field in list(self.fields.items())[:1]:
+            if isinstance(field.widget, forms.Select):
+                return str(dict(field.widget.choices).get(self.cleaned_data[name], self.data[name]))
+        return ""
+
 
 class ReasonForm(ActionForm):
     reason = forms.CharField(required=False, max_length=MAX_REASON)
@@ -47,6 +54,9 @@ class AssigneeForm(ActionForm):
                 *people(member.tenant, self.capability).items(),
             ]
             self.fields["assigned_to_id"].initial = str(member.user_id)
+
+    def choice(self) -> str:
+        return people(self.member.tenant, self.capability).get(self.cleaned_data["assigned_to_id"], "Nobody")
 
     def clean_assigned_to_id(self) -> str | None:
         if "assigned_to_id" not in self.data:  # a misspelt name must not unassign everything

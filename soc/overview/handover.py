@@ -120,7 +120,7 @@ def hand_over(shown: dict[str, str], user_id: str | None, *, note: str, actor: M
         try:
             _hand_over(key, holder, user_id, note, actor)
         except (Conflict, NotFound) as refusal:
-            refusals.append(refusal.detail)
+            refusals.append(refusal.for_page)
     return refusals
 
 

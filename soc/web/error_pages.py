@@ -14,8 +14,12 @@ RETRY_SECONDS = 5
 TITLES = {403: "Not allowed", 404: "Not found", 500: "Something went wrong", 503: "Temporarily unavailable"}
 
 
+def is_api(request: HttpRequest) -> bool:
+    return request.path.startswith("/api/")
+
+
 def error(request: HttpRequest, status: int, detail: str, *, json: bool = False, **extra: Any) -> HttpResponse:
-    if json or request.path.startswith("/api/"):
+    if json or is_api(request):
         return JsonResponse({"detail": detail, **extra}, status=status)
     if request.headers.get("HX-Request"):
         return toast(HttpResponse(status=status), detail, level="error")

@@ -7,7 +7,7 @@ from django.utils import timezone
 
 from soc.core.errors import Refused, first_line
 from soc.intake.errors import IntakeError
-from soc.web import error_pages
+from soc.web import bidi, error_pages
 
 logger = logging.getLogger(__name__)
 
@@ -21,7 +21,11 @@ class Middleware:
 
 
 class ResponsePolicyMiddleware(Middleware):
-    """A trailing slash makes no difference, no answer is cached, and no user's time zone outlives their request."""
+    """What holds for every answer.
+
+    A trailing slash makes no difference, nothing is cached, no user's time zone outlives their request, and no page
+    hides a character that reorders text.
+    """
 
     def __call__(self, request: HttpRequest) -> HttpResponse:
         if not request.path_info.startswith(("/admin", "/accounts")):
@@ -29,6 +33,8 @@ class ResponsePolicyMiddleware(Middleware):
         timezone.deactivate()
         response = self.get_response(request)
         response.setdefault("Cache-Control", "no-store")
+        if not response.streaming:
+            bidi.reveal_in_page(response)
         return response
 
 
@@ -37,7 +43,8 @@ class RefusalMiddleware(Middleware):
 
     def process_exception(self, request: HttpRequest, exception: Exception) -> HttpResponse | None:
         if isinstance(exception, Refused):
-            return error_pages.error(request, exception.status, exception.detail, **exception.extra)
+            detail = exception.detail if error_pages.is_api(request) else exception.for_page
+            return error_pages.error(request, exception.status, detail, **exception.extra)
         if isinstance(exception, IntakeError):
             return error_pages.error(request, exception.status, str(exception))
         if isinstance(exception, OperationalError | InterfaceError):

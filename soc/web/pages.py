@@ -54,8 +54,13 @@ def page(capability: str, *methods: str) -> Callable[[View], View]:
 
 def cleaned(form: forms.BaseForm) -> dict[str, Any]:
     """The form's data, or its first error as a refusal."""
-    for field, errors in form.errors.items():
-        raise Invalid("form" if field == "__all__" else field, " ".join(map(str, errors)))
+    try:
+        for field, errors in form.errors.items():
+            raise Invalid("form" if field == "__all__" else field, " ".join(map(str, errors)))
+    except Invalid as problem:  # a form's own checks may raise it too
+        if problem.field in form.fields:
+            problem.label = str(form[problem.field].label)
+        raise
     return form.cleaned_data
 
 

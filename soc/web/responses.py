@@ -5,12 +5,14 @@ from django.contrib import messages
 from django.http import HttpRequest, HttpResponse, HttpResponseBase, HttpResponseRedirect
 from django_htmx.http import HttpResponseClientRedirect
 
+from soc.web.bidi import reveal
+
 R = TypeVar("R", bound=HttpResponseBase)
 
 
 def toast(response: R, text: str, *, level: str = "success") -> R:
     """Have the page show `text` when this HTMX response arrives. Levels: success, warning, error."""
-    response["X-Toast"] = f"{level} {quote(text[:500], errors='replace')}"
+    response["X-Toast"] = f"{level} {quote(reveal(text[:500]), errors='replace')}"
     return response
 
 

@@ -7,6 +7,7 @@ function expire(element, level) {
 
 export function toast(text, level = "success") {
   const element = Object.assign(document.createElement("div"), { className: `toast ${level}`, textContent: text });
+  for (const shown of [...region.children]) if (shown.textContent === text) shown.remove();
   region.append(element);
   while (region.children.length > 3) region.firstElementChild.remove();
   expire(element, level);

@@ -41,6 +41,14 @@ def test_upload_triage_resolve_and_reimport_reopens(visit, analyst):
     expect(page.locator("#recurrence dt")).to_have_text(["Reopened", "Resolved", "Detected"])
 
 
+def test_a_long_title_and_path_leave_the_file_and_line_in_sight(visit, tenant, analyst):
+    make_findings(tenant, 1)
+    Finding.objects.for_tenant(tenant).update(title="Long title " * 20, location="folder/" * 40 + "login.js:42")
+    place = visit(analyst, "/findings").locator(".place")
+    text, cell = place.locator("bdi").bounding_box(), place.locator("..").bounding_box()
+    assert text["x"] < cell["x"] < text["x"] + text["width"] <= cell["x"] + cell["width"]
+
+
 def test_held_import_is_confirmed_then_undone(visit, tenant, analyst):
     scan(tenant, "a", "b")
     page = visit(analyst, scan(tenant, hold="The report is empty.").get_absolute_url())

@@ -56,6 +56,19 @@ def test_the_rail_opens_beside_a_list_and_moves_down_it(visit, tenant, analyst, 
     page.keyboard.press("j")
     page.keyboard.press("p")
     expect(title).to_have_text(first.title)
+    comment = page.get_by_label("Comment", exact=True)
+    comment.fill("Half a thought")
+    page.keyboard.press("Escape")
+    for key, shown, draft in (("j", second, ""), ("k", first, "Half a thought")):
+        page.keyboard.press(key)
+        expect(title).to_have_text(shown.title)
+        expect(comment).to_have_value(draft)
+    page.get_by_role("button", name="Add comment").click()
+    expect(page.locator(".history .comment")).to_contain_text("Half a thought")
+    for key, shown in (("j", second), ("k", first)):
+        page.keyboard.press(key)
+        expect(title).to_have_text(shown.title)
+        expect(comment).to_have_value("")
     page.keyboard.press("Shift+F")
     expect(title).to_have_text(second.title)
     expect(page.locator(".toast.warning")).to_contain_text("no reason")
@@ -89,13 +102,36 @@ def test_filters_apply_as_they_are_set_and_live_in_the_address(visit, tenant, an
     expect(page.locator("[data-row]")).to_have_count(2)
     expect(page.get_by_label("Low", exact=True)).to_be_checked()
     page.keyboard.press("Escape")
-    page.get_by_label("Search alerts").press_sequentially("web-01")
+    page.get_by_label("Search alerts").press_sequentially("web")
+    expect(page).to_have_url(re.compile("q=web&"))
+    page.keyboard.type("-01")
     expect(page.locator("[data-row]")).to_have_count(1)
     expect(page.get_by_label("Search alerts")).to_be_focused()
     expect(page).to_have_url(re.compile("q=web-01.*severity=low"))
+    for rows, low in ((2, True), (3, False)):
+        page.go_back()
+        expect(page.locator("[data-row]")).to_have_count(rows)
+        expect(page.get_by_label("Search alerts")).to_have_value("")
+        expect(page.get_by_label("Low", exact=True)).to_be_checked(checked=low)
+    for rows in (2, 1):
+        page.go_forward()
+        expect(page.locator("[data-row]")).to_have_count(rows)
+    expect(page.get_by_label("Search alerts")).to_have_value("web-01")
+    page.wait_for_load_state()
     page.get_by_role("button", name="Save view").click()
     page.keyboard.type("Web noise\n")
     expect(page.get_by_role("link", name="Web noise")).to_have_attribute("aria-current", "page")
+
+
+def test_a_narrow_window_keeps_the_essentials_in_sight(visit, tenant, analyst):
+    alert = make_alert(tenant, host="h" * 300)
+    page = visit(analyst, "/alerts", viewport={"width": 390, "height": 800})
+    for detail in (".entity", "td:text-is('New')", "time"):
+        expect(page.locator("[data-row]").locator(detail)).to_be_in_viewport(ratio=1)
+    page.goto(alert.get_absolute_url())
+    assert page.evaluate("document.documentElement.scrollWidth") == 390
+    page.goto("/sources")
+    expect(page.locator(".nav-links [aria-current]")).to_be_in_viewport(ratio=0.95)
 
 
 def test_bulk_on_ticked_rows_and_on_all_that_match(visit, tenant, analyst):

@@ -25,4 +25,7 @@ def test_the_page_is_accessible(visit, analyst, look):
     happen(analyst.tenant, "<img src=x onerror=alert(1)> " + "long" * 40, body="One\nTwo")
     page = visit(analyst, "/notices", **look)
     expect(page.locator(".notices a")).to_contain_text("<img src=x")
+    dot = page.locator(".unread").evaluate("row => parseFloat(getComputedStyle(row, '::before').left)")
+    time, left = page.locator(".unread time").bounding_box(), page.locator(".unread").bounding_box()["x"]
+    assert not time["x"] <= left + dot < time["x"] + time["width"] + 4
     assert_accessible(page)

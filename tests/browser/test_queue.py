@@ -186,6 +186,11 @@ def test_rows_stay_when_the_server_goes_away(open_queue, tenant, analyst, alert)
     expect(page.locator("#offline")).to_contain_text(re.compile(r"This page is 2m \d\ds old"))
     button(page, alert, "Claim").click()
     expect(page.locator(".toast")).to_contain_text("did not answer")
+    page.locator(".toast").evaluate("toast => toast.id = 'earlier'")
+    button(page, alert, "Claim").click()
+    expect(page.locator(".toast:not(#earlier)")).to_contain_text("did not answer")
+    assert page.locator(".toast").count() == 1
+    assert page.locator("#offline").bounding_box()["y"] > row(page, alert).bounding_box()["y"]
     expect(titles(page)).to_have_text([alert.title])
     page.unroute_all()
     make_alert(tenant)

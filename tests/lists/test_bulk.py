@@ -142,3 +142,22 @@ def test_a_run_cannot_outlast_its_initiators_role(api, tenant, analyst):
     change_member(analyst, role="viewer", actor=None)
     [run] = finish_operations()
     assert (run.result["failed"], closed(tenant)) == (101, set())
+
+
+@pytest.mark.parametrize(
+    ("statuses", "label"), [(["new", "new"], "Refused"), (["new", "acknowledged"], "Partly refused")]
+)
+def test_refusals_are_not_labelled_a_success(pages, tenant, statuses, label):
+    ids = [make_alert(tenant, stored={"status": status}).pk for status in statuses]
+    shown = pages.post("/alerts/bulk", {"ids": ids, "action": "status", "status": "resolved"}, headers=HTMX).text
+    assert f'<b>Status (Resolved): 2 alerts</b> <span class="tag warning">{label}</span>' in shown
+
+
+def test_the_title_names_what_was_chosen(api, alert, teammate):
+    for body, title in (
+        ({"action": "assign", "assigned_to_id": str(teammate.user_id)}, f"Assign ({teammate.user})"),
+        ({"action": "assign", "assigned_to_id": None}, "Assign (Nobody)"),
+        ({"action": "snooze", "duration_minutes": 60}, "Snooze (1 hour)"),
+        ({"action": "disposition", "disposition": "true_positive"}, "Verdict (Malicious)"),
+    ):
+        assert bulk(api, [alert], **body).json()["title"] == f"{title}: 1 alert"

@@ -3,10 +3,11 @@ import pytest
 from soc.core.errors import Refused
 from soc.lists import bulk
 from soc.lists.listing import LISTINGS
+from soc.notifications.models import Notice
 from soc.operations import runs
 from tests.factories import make_alerts
 from tests.notifications.helpers import notices
-from tests.support import finish_operations
+from tests.support import HTMX, finish_operations, page_for
 
 
 @pytest.fixture(autouse=True)
@@ -43,3 +44,19 @@ def test_a_bulk_action_is_announced_only_if_a_worker_did_it(analyst, monkeypatch
     monkeypatch.setattr(bulk, "STEP_ITEMS", 2)
     assign_in_bulk(count, analyst, analyst)
     assert len(notices(analyst)) == told
+
+
+@pytest.mark.parametrize("kind", ["works", "fails"])
+def test_a_dry_run_is_not_announced(tenant, analyst, kind):
+    runs.execute(runs.start(tenant, kind, "A job", initiator=analyst, params={"dry_run": True}).pk)
+    assert notices(analyst) == []
+
+
+def test_seeing_a_run_end_reads_its_notice_and_no_other(tenant, analyst, boss):
+    watched, _ = (runs.start(tenant, "works", title, initiator=analyst) for title in ("Watched", "Left"))
+    finish_operations()
+    unread = Notice.objects.for_tenant(tenant).filter(read_at=None)
+    page_for(boss).get(watched.get_absolute_url())
+    assert unread.count() == 2
+    page_for(analyst).get(watched.get_absolute_url(), headers=HTMX)
+    assert [str(notice) for notice in unread] == ["Finished: Left"]

@@ -25,8 +25,7 @@ def code(secret):
 
 
 def activate(client):
-    confirm = client.get("/accounts/2fa/totp/activate/")["Location"]
-    secret = client.post(confirm, {"password": PASSWORD}, follow=True).context["form"].secret
+    secret = client.get("/accounts/2fa/totp/activate/").context["form"].secret
     assert client.post("/accounts/2fa/totp/activate/", code(secret), follow=True).status_code == 200
     return secret
 
@@ -70,6 +69,16 @@ def test_required_totp_leads_everyone_to_set_it_up(boss, settings):
     assert client.get("/admin/").status_code == 200
     call_command("user", "reset-totp", boss.user.email)
     assert sign_in(boss).get("/queue")["Location"] == "/accounts/2fa/totp/activate/"
+
+
+@time_machine.travel("2030-01-01 00:00:01Z", tick=False)
+def test_setting_up_totp_asks_for_the_password_only_once_the_sign_in_is_stale(boss):
+    client = sign_in(boss)
+    assert client.get("/accounts/2fa/totp/activate/").status_code == 200
+    with time_machine.travel("2030-01-01 00:05:02Z", tick=False):
+        confirm = client.get("/accounts/2fa/totp/activate/")["Location"]
+        assert confirm.startswith("/accounts/reauthenticate/")
+        assert client.post(confirm, {"password": PASSWORD}, follow=True).context["form"].secret
 
 
 def test_admins_own_sign_in_form_takes_no_password(boss):

@@ -26,7 +26,7 @@ def check_baseline(name: str, export: Export) -> None:
     if export.errors:
         raise Invalid("export", "A baseline must be whole. {file}: {message}".format(**export.errors[0]))
     if not export.policies:
-        raise Invalid("export", "It has no policies.")
+        raise Invalid("export", "It has no policies.", label="Export")
 
 
 @transaction.atomic

@@ -38,7 +38,7 @@ def test_every_tools_snippet_has_the_address_and_the_token(tool):
 
 def test_a_name_in_use_is_refused_and_leaves_no_token(admin, feed, tenant):
     refused = admin.post("/sources/new", {"name": "Sensor", "tool": "falco"}, headers=HTMX)
-    assert (refused.status_code, toast_of(refused)) == (400, 'name: A source named "Sensor" exists already.')
+    assert (refused.status_code, toast_of(refused)) == (400, 'A source named "Sensor" exists already.')
     assert ApiToken.objects.for_tenant(tenant).count() == 1
 
 

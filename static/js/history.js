@@ -1,0 +1,15 @@
+// Each change of a list's filters is one step for Back. A spell of typing in one field counts as one change.
+let typingIn = null;
+
+document.addEventListener("focusin", () => { typingIn = null; });
+
+document.addEventListener("htmx:beforeHistoryUpdate", ({ detail: { history, requestConfig } }) => {
+  if (requestConfig.elt.id !== "filters") return;
+  if (history.path === location.pathname + location.search) {
+    history.type = "replace";
+    return;
+  }
+  const source = requestConfig.triggeringEvent?.target;
+  if (source === typingIn) history.type = "replace";
+  typingIn = source?.matches("input:not([type=checkbox], [type=radio])") ? source : null;
+});

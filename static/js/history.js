@@ -13,3 +13,9 @@ document.addEventListener("htmx:beforeHistoryUpdate", ({ detail: { history, requ
   if (source === typingIn) history.type = "replace";
   typingIn = source?.matches("input:not([type=checkbox], [type=radio])") ? source : null;
 });
+
+// Back and Forward reload the list. A second press can change the address again before htmx is listening.
+document.addEventListener("DOMContentLoaded", () => {
+  const loaded = performance.getEntriesByType("navigation")[0]?.name;
+  if (loaded && document.getElementById("filters") && new URL(loaded).search !== location.search) location.reload();
+});

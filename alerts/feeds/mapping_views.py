@@ -39,7 +39,7 @@ def preview(request: MemberRequest, id: str) -> HttpResponse:
     try:
         context = _preview(source, cleaned(MappingForm(request.POST)), request.POST.get("sample", ""))
     except Invalid as error:
-        context = {"problem": error.detail}
+        context = {"problem": error.for_page}
     return render(request, "feeds/mapping_preview.html", context)
 
 

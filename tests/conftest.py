@@ -16,6 +16,15 @@ from tests.support import api_for, page_for
 pytest_plugins = ["tests.browser.fixtures"]
 
 
+def pytest_collection_modifyitems(items):
+    """Spreads the long tests of real processes through the first part of the run, so that no worker ends alone."""
+    long = [item for item in items if item.path.parent.name == "runtime" and "django_db_setup" not in item.fixturenames]
+    long = [item for item in long if not item.get_closest_marker("django_db")]
+    for number, item in enumerate(long):
+        items.remove(item)
+        items.insert(number * len(items) * 2 // (3 * len(long)), item)
+
+
 @pytest.fixture(scope="session")
 def postgres():
     server = EmbeddedPostgres(settings.SOC_DATA_DIR)

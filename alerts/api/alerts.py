@@ -24,7 +24,7 @@ from soc.lists.api import BulkMixin, ListingViewSet
 from soc.web.api.views import body_stream, validated
 
 # Compiling this through the ORM was a fifth of the time of sending one alert.
-ALERT_SQL = f"SELECT {sql.columns(Alert)} FROM alerts_alert WHERE tenant_id = %s AND id = %s"
+ALERT_SQL = f"SELECT {sql.columns(Alert)} FROM alerts_alert WHERE (tenant_id = %s) IS TRUE AND id = %s"
 
 
 class Alerts(BulkMixin, HistoryMixin, mixins.ListModelMixin, mixins.RetrieveModelMixin, ListingViewSet):

@@ -1,4 +1,8 @@
-"""The SQL of one batch."""
+"""The SQL of one batch.
+
+`(tenant_id = ...) IS TRUE` keeps the planner off the indexes that start with the tenant. The statistics take a new
+tenant for empty, so it would read all of that tenant's alerts once for each key.
+"""
 
 from alerts import summary
 
@@ -11,11 +15,12 @@ LOOKUP_SQL = """
     SELECT 'digest', digest, alert_id FROM alerts_occurrence WHERE tenant_id = %(tenant)s AND digest = ANY(%(digest)s)
     UNION ALL
     SELECT 'identity', key, alert_id FROM unnest(%(identity)s::uuid[]) AS key, LATERAL (
-        SELECT alert_id FROM alerts_occurrence WHERE identity = key AND tenant_id = %(tenant)s ORDER BY id DESC LIMIT 1
+        SELECT alert_id FROM alerts_occurrence WHERE identity = key AND (tenant_id = %(tenant)s) IS TRUE
+        ORDER BY id DESC LIMIT 1
     ) AS latest
     UNION ALL
     SELECT 'merge', key, id FROM unnest(%(merge)s::uuid[]) AS key, LATERAL (
-        SELECT id FROM alerts_alert WHERE merge_key = key AND tenant_id = %(tenant)s
+        SELECT id FROM alerts_alert WHERE merge_key = key AND (tenant_id = %(tenant)s) IS TRUE
         ORDER BY ended_at DESC NULLS FIRST, id DESC LIMIT 1
     ) AS latest
 """
@@ -23,7 +28,7 @@ LOOKUP_SQL = """
 SUPPRESSED_LOOKUP_SQL = """
     UNION ALL
     SELECT 'suppression', key, id FROM unnest(%(suppression)s::uuid[]) AS key, LATERAL (
-        SELECT id FROM alerts_alert WHERE suppression_key = key AND tenant_id = %(tenant)s
+        SELECT id FROM alerts_alert WHERE suppression_key = key AND (tenant_id = %(tenant)s) IS TRUE
         ORDER BY ended_at DESC NULLS FIRST, id DESC LIMIT 1
     ) AS latest
 """
@@ -46,11 +51,11 @@ LOADED = ("id", "picked_up_at", "suppressed_by_id", *MERGED, *SEARCHED)
 # Locked, so that nobody closes an alert between the decision to merge into it and the merge.
 LOAD_SQL = f"""
     SELECT {", ".join(f"a.{name}" for name in LOADED)} FROM alerts_alert a
-    WHERE tenant_id = %s AND id = ANY(%s) ORDER BY id FOR NO KEY UPDATE
+    WHERE (tenant_id = %s) IS TRUE AND id = ANY(%s) ORDER BY id FOR NO KEY UPDATE
 """
 UPDATE_SQL = f"""
     UPDATE alerts_alert a SET {", ".join(f'"{name}" = new.{name}' for name in MERGED)},
         search = coalesce(new.search, a.search), updated_at = %s,
         snoozed_until = CASE WHEN new.severity = a.severity THEN a.snoozed_until END
-    FROM json_populate_recordset(NULL::alerts_alert, %s) AS new WHERE a.id = new.id AND a.tenant_id = %s
+    FROM json_populate_recordset(NULL::alerts_alert, %s) AS new WHERE a.id = new.id AND (a.tenant_id = %s) IS TRUE
 """

@@ -3,6 +3,7 @@ import io
 import json
 from datetime import UTC, datetime, timedelta
 from functools import partial
+from uuid import uuid4
 
 import pytest
 import time_machine
@@ -13,7 +14,10 @@ from django.test.utils import CaptureQueriesContext
 from django.utils import timezone
 
 from alerts import workflow
+from alerts.ingest.statements import LOOKUP_SQL
 from alerts.models import Alert, Occurrence
+from soc.core import sql
+from tests.factories import make_alerts
 from tests.support import api_for, fresh, history, together, token_for
 
 NATIVE = {"title": "Disk wiped", "severity": "high"}
@@ -292,3 +296,14 @@ def test_unlike_alerts_of_one_rule_stay_apart(api, tenant):
 
     assert received(b"1,5 failed sign-ins,r,low,a\n2,17 failed sign-ins,r,low,a\n3,Malware,r,low,a") == (2, 1)
     assert received(b"4,Reported mail,r,low,\n5,Reported mail,r,low,") == (2, 0)
+
+
+def test_a_tenant_that_the_statistics_do_not_know_is_looked_up_by_key(tenant, outsider):
+    make_alerts(outsider.tenant, 300)
+    sql.execute("UPDATE alerts_alert SET merge_key = id")
+    sql.execute("ANALYZE alerts_alert")
+    sql.execute("SET LOCAL enable_seqscan = off")
+    keys = sql.array(uuid4() for _ in range(100))
+    params = dict.fromkeys(["digest", "identity", "merge"], keys) | {"tenant": tenant.pk}
+    plan = "\n".join(line for (line,) in sql.fetch(f"EXPLAIN {LOOKUP_SQL}", params))
+    assert "Index Cond: (merge_key =" in plan

@@ -2,8 +2,10 @@
 
 import json
 import statistics
+import sys
 import threading
 import time
+from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from datetime import timedelta
@@ -209,9 +211,10 @@ def load(stage):
     schedule = [(second / 10, "intake", inputs.eve_batch(50)) for second in range(size.seconds * 10)]
     for number, browser in enumerate(browsers):
         for path, every, offset in (("/queue", 15, 0), ("/queue/badge", 30, 0.2)):
+            own = browser.another()  # the two polls may overlap
             first = (number / size.pollers + offset) % 1 * every
             schedule += [
-                (first + turn, path, browser) for turn in range(0, size.seconds, every) if first + turn < size.seconds
+                (first + turn, path, own) for turn in range(0, size.seconds, every) if first + turn < size.seconds
             ]
     senders, started = threading.local(), time.perf_counter() + 0.5
 
@@ -228,7 +231,10 @@ def load(stage):
         for moment, path, subject in sorted(schedule, key=lambda entry: entry[0]):
             time.sleep(max(0, started + moment - time.perf_counter()))
             futures.append((path, pool.submit(send, moment, path, subject)))
-    errors = sum(future.exception() is not None for _, future in futures)
+    failures = Counter(repr(error) for _, future in futures if (error := future.exception()))
+    for failure, count in failures.items():
+        print(f"{count} x {failure}", file=sys.stderr)
+    errors = failures.total()
     assert errors < len(futures), futures[0][1].exception()
     polls, intake = (
         statistics.quantiles(

@@ -133,7 +133,7 @@ def test_markup_and_script_links_stay_text_on_every_page(pages, tenant, analyst)
     assert linked.status_code == 400 or linked.json()["url"] == ""
 
 
-@pytest.mark.parametrize(("path", "pinned"), [("/alerts", 12), ("/api/v1/alerts", 5), ("/api/alerts", 6)])
+@pytest.mark.parametrize(("path", "pinned"), [("/alerts", 11), ("/api/v1/alerts", 4), ("/api/alerts", 5)])
 def test_query_counts_are_pinned(pages, tenant, analyst, teammate, path, pinned):
     for member in (analyst, teammate):
         make_alerts(tenant, 40, stored={"assigned_to": member.user})

@@ -191,7 +191,7 @@ def test_query_count_does_not_depend_on_page_size(api, tenant, django_assert_num
 
 def test_the_poll_has_a_pinned_query_count(pages, tenant, django_assert_num_queries):
     make_alerts(tenant, 120)
-    with django_assert_num_queries(5):  # session, user, memberships, counts, rows
+    with django_assert_num_queries(4):  # session, user with memberships, counts, rows
         assert pages.get("/queue", headers=HTMX).text.count("data-row") == 50
 
 

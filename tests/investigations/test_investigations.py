@@ -147,7 +147,7 @@ def test_query_counts_are_pinned(pages, tenant, analyst, case, count, django_ass
     for alert in make_alerts(tenant, count, host="web-01"):
         workflow.create_from_alert(make_alert(tenant).pk, actor=analyst)
         workflow.link(alert.pk, case.pk, actor=analyst)
-    with django_assert_num_queries(8):
+    with django_assert_num_queries(7):
         pages.get("/investigations")
-    with django_assert_num_queries(13):
+    with django_assert_num_queries(12):
         pages.get(f"/investigations/{case.pk}")

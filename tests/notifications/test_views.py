@@ -49,4 +49,4 @@ def test_the_badge_and_the_pages_count_the_unread(pages, analyst):
 def test_the_sidebar_link_costs_other_pages_no_query(pages):
     with CaptureQueriesContext(connection) as queries:
         assert "/notices/badge" in pages.get("/queue").text
-    assert [query for query in queries if "notifications_" in query["sql"]] == []
+    assert [query for query in queries if "notifications_" in str(query["sql"])] == []

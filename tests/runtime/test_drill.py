@@ -1,6 +1,9 @@
+import pytest
+
 from tests import drill
 
 
+@pytest.mark.slow
 def test_nothing_is_lost_while_each_part_is_killed():
     figures = drill.run()
     assert {name: figures[name] for name in drill.FAULTS} == dict.fromkeys(drill.FAULTS, 0), figures

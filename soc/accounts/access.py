@@ -2,7 +2,9 @@
 
 from datetime import timedelta
 from typing import cast
+from urllib.parse import parse_qsl, urlsplit
 
+from django.conf import settings
 from django.http import HttpRequest
 from django.utils import timezone
 
@@ -13,8 +15,6 @@ from soc.core.errors import Invalid, NotFound
 from soc.core.ids import as_uuid
 
 SESSION_KEY = "tenant"
-OVERRULED_KEY = "overruled_tab"
-"""The cookie of the page that the user switched away from, which must not undo the switch after a redirect."""
 USE_RECORDED_EVERY = timedelta(minutes=5)
 # Written out, because every API request runs it and the ORM took longer to compile it than the database to answer.
 TOKEN_SQL = f"""
@@ -27,22 +27,27 @@ TOKEN_SQL = f"""
 
 
 def current_member(request: HttpRequest) -> Membership | None:
-    """The signed-in user's membership of the tenant that the request names, else of the one they last chose.
+    """The signed-in user's membership of the tenant that the request names, else of the one they last loaded a page in.
 
-    Two browser tabs can stay in different tenants: a page names its own in a header on every request it makes, and
-    in a short-lived cookie before it loads another page.
+    Two browser tabs can stay in different tenants, with no state between them to race: a page names its own in a
+    header on the requests that it makes, and in its address, which is the referrer of the next page.
     """
     memberships = {member.tenant.slug: member for member in cast(User, request.user).active_memberships}
-    tab = request.COOKIES.get("tab_tenant", "")[:100]
-    if named := request.headers.get("X-Tenant") or request.GET.get("tenant"):
-        if named not in memberships:
-            raise NotFound("tenant")
-        if "X-Tenant" not in request.headers:  # a link from a notification, or the switcher
-            request.session.update({SESSION_KEY: named, OVERRULED_KEY: tab})
-        return memberships[named]
-    in_tab = "" if tab == request.session.get(OVERRULED_KEY) else tab.partition(":")[0]
-    chosen = memberships.get(in_tab) or memberships.get(request.session.get(SESSION_KEY, ""))
-    return chosen or next(iter(memberships.values()), None)
+    named = request.headers.get("X-Tenant") or request.GET.get("tenant")
+    if named and named not in memberships:
+        raise NotFound("tenant")
+    last = request.session.get(SESSION_KEY, "")
+    member = memberships.get(named or _referring_tenant(request))
+    if member and member.tenant.slug != last and "X-Tenant" not in request.headers:
+        request.session[SESSION_KEY] = member.tenant.slug
+    return member or memberships.get(last) or next(iter(memberships.values()), None)
+
+
+def _referring_tenant(request: HttpRequest) -> str:
+    referrer = request.headers.get("Referer", "")
+    if not referrer.startswith((f"{request.scheme}://{request.get_host()}/", f"{settings.SOC_PUBLIC_URL}/")):
+        return ""
+    return dict(parse_qsl(urlsplit(referrer).query)).get("tenant", "")
 
 
 def usable_token(secret: str) -> ApiToken | None:

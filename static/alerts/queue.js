@@ -41,7 +41,7 @@ function receive(html, { steady }) {
 
 function navigate(changes) {
   const query = new URLSearchParams(location.search);
-  for (const name of ["page", "tenant"]) query.delete(name);
+  query.delete("page");
   for (const [name, value] of Object.entries(changes)) query.set(name, value);
   history.pushState(null, "", `?${query}`);
   draw({ steady: false });

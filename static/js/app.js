@@ -1,5 +1,4 @@
 import "./requests.js";
-import "./tenant.js";
 import "./morph.js";
 import "./menus.js";
 import "./keys.js";

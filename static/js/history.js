@@ -1,9 +1,12 @@
 // Each change of a list's filters is one step for Back. A spell of typing in one field counts as one change.
+import { inTenant } from "./tenant.js";
+
 let typingIn = null;
 
 document.addEventListener("focusin", () => { typingIn = null; });
 
 document.addEventListener("htmx:beforeHistoryUpdate", ({ detail: { history, requestConfig } }) => {
+  history.path = inTenant(history.path);
   if (requestConfig.elt.id !== "filters") return;
   if (history.path === location.pathname + location.search) {
     history.type = "replace";
@@ -17,5 +20,6 @@ document.addEventListener("htmx:beforeHistoryUpdate", ({ detail: { history, requ
 // Back and Forward reload the list. A second press can change the address again before htmx is listening.
 document.addEventListener("DOMContentLoaded", () => {
   const loaded = performance.getEntriesByType("navigation")[0]?.name;
-  if (loaded && document.getElementById("filters") && new URL(loaded).search !== location.search) location.reload();
+  const moved = loaded && inTenant(new URL(loaded).search || "?") !== inTenant(location.search || "?");
+  if (moved && document.getElementById("filters")) location.reload();
 });

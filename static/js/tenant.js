@@ -1,7 +1,14 @@
-// A tab stays in its tenant: before it loads another page, it says which one it is in.
-function name() {
-  document.cookie = `tab_tenant=${document.body.dataset.tenant}:${Date.now()}; path=/; max-age=30; samesite=lax`;
+// For someone in several tenants, the address names this tab's. A reload, Back and a copied link then stay in it,
+// and so does a link that is followed from here, because the server reads the referrer.
+const { tenant, severalTenants } = document.body.dataset;
+
+export function inTenant(address) {
+  const url = new URL(address, location.href);
+  if (severalTenants) {
+    url.searchParams.delete("tenant");
+    url.searchParams.append("tenant", tenant);
+  }
+  return url.pathname + url.search + url.hash;
 }
 
-addEventListener("beforeunload", name);
-addEventListener("pointerdown", name); // a link may be opened in a new tab
+if (severalTenants) history.replaceState(history.state, "", inTenant(location.href));

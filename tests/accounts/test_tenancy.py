@@ -50,6 +50,23 @@ def test_the_switcher_changes_tenant_while_another_tab_stays_where_it_was(pages,
     assert pages.get("/api/v1/me").json().items() >= {"tenant": "globex", "role": "viewer"}.items()
 
 
+@pytest.mark.parametrize(
+    ("referrer", "expected"),
+    [
+        ("http://testserver/alerts?q=x&tenant=acme", "acme"),
+        ("http://testserver/alerts", "globex"),
+        ("http://testserver/alerts?tenant=none", "globex"),
+        ("http://testserver.example/?tenant=acme", "globex"),
+        ("http://[", "globex"),
+    ],
+)
+def test_a_link_stays_in_the_tenant_of_our_page_that_held_it(pages, analyst, outsider, referrer, expected):
+    factories.MembershipFactory(tenant=outsider.tenant, user=analyst.user, role="viewer")
+    pages.get("/queue?tenant=globex")
+    assert f'data-tenant="{expected}"' in pages.get("/queue", headers={"Referer": referrer}).text
+    assert 'data-tenant="globex"' in pages.get("/queue?tenant=globex", headers={"Referer": referrer}).text
+
+
 def test_naming_a_tenant_one_is_not_in_is_a_404(pages, api, outsider):
     assert pages.get("/queue?tenant=globex").status_code == pages.get("/queue?tenant=none").status_code == 404
     assert api.get("/api/v1/me?tenant=globex", headers={"X-Tenant": "globex"}).json()["tenant"] == "acme"

@@ -1,5 +1,7 @@
 """Two people, or two tabs, at once."""
 
+import re
+
 from playwright.sync_api import expect
 
 from investigations import workflow
@@ -40,7 +42,29 @@ def test_a_tab_stays_in_its_tenant_when_another_switches(visit, analyst, outside
     first.goto(f"/alerts/{here.reference}")
     second = first.context.new_page()
     second.goto(f"/queue?tenant={outsider.tenant.slug}")
-    first.reload()
-    expect(first.locator("h1")).to_have_text("Here")
     second.goto(f"/alerts/{there.reference}")
-    expect(second.locator("h1")).to_have_text("There")
+    for _ in range(2):
+        for tab, title in ((first, "Here"), (second, "There")):
+            tab.reload()
+            expect(tab.locator("h1")).to_have_text(title)
+
+
+def test_links_filters_and_back_keep_a_tabs_tenant(visit, analyst, outsider):
+    add_member(outsider.tenant, analyst.user.email, role="analyst", actor=None)
+    make_alert(analyst.tenant, title="Beacon here")
+    make_alert(outsider.tenant, title="Beacon there")
+    page = visit(analyst, "/queue?tenant=acme")
+    other = page.context.new_page()
+
+    def arrives(address, step):
+        other.goto("/queue?tenant=globex")
+        step()
+        expect(page).to_have_url(re.compile(address))
+        page.wait_for_load_state()
+        expect(page.locator("main")).to_contain_text("Beacon here")
+
+    arrives(r"/queue\?tenant=acme&owner=unassigned$", lambda: page.click("[data-tab=unassigned]"))
+    arrives(r"/alerts\?tenant=acme$", lambda: page.click(".nav-links a[href='/alerts']"))
+    arrives(r"/alerts\?q=beacon&.*tenant=acme$", lambda: page.fill("#list-search", "beacon"))
+    arrives(r"/queue\?tenant=acme$", lambda: page.click(".brand"))
+    arrives(r"/alerts\?q=beacon&.*tenant=acme$", page.go_back)

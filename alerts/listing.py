@@ -10,9 +10,9 @@ from soc.lists.listing import BulkAction, Listing
 Data = dict[str, Any]
 
 
-def judge(key: Any, data: Data, actor: Membership) -> Alert:
+def judge(key: Any, data: Data, actor: Membership, shown: workflow.Shown | None = None) -> Alert:
     change = workflow.conclude if data["close"] else workflow.set_disposition
-    return change(key, data["disposition"], reason=data["reason"], actor=actor)
+    return change(key, data["disposition"], reason=data["reason"], shown=shown, actor=actor)
 
 
 def set_status(key: Any, data: Data, actor: Membership) -> Alert:

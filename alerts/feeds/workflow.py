@@ -89,8 +89,11 @@ def hand_over_tokens(member: Membership, actor: log.Actor) -> None:
     heir = next((admin for admin in admins if admin != member and admin.can(Capability.ALERTS_WRITE)), None)
     if heir is None:
         return
-    for source in Source.objects.for_tenant(member.tenant).filter(token__membership=member, token__revoked_at=None):
-        ApiToken.objects.for_tenant(member.tenant).filter(pk__in=[source.token_id]).update(membership=heir)
+    orphans = list(Source.objects.for_tenant(member.tenant).filter(token__membership=member, token__revoked_at=None))
+    ApiToken.objects.for_tenant(member.tenant).filter(pk__in=[each.token_id for each in orphans]).update(
+        membership=heir
+    )
+    for source in orphans:
         passed = f"Passed the token of the source {source} from {member} to {heir}"
         log.record(source, "configuration_changed", f"{passed}. Replace it if {member} kept a copy", actor=actor)
 

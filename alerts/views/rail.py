@@ -1,7 +1,6 @@
 """The Investigation Rail: one alert, as a page of its own or as a panel beside a list."""
 
 from django.contrib import messages
-from django.db import transaction
 from django.http import HttpResponse
 from django.shortcuts import render
 from django.urls import reverse
@@ -10,7 +9,7 @@ from django.utils import timezone
 from alerts import context, forms, listing, queue, sla, workflow
 from alerts.models import Alert, Occurrence
 from alerts.states import TRANSITIONS, Disposition
-from alerts.workflow.triage import NO_REASON_WARNING, check_as_shown
+from alerts.workflow.triage import NO_REASON_WARNING
 from soc.accounts.access import people
 from soc.accounts.capabilities import Capability
 from soc.activity import log
@@ -82,10 +81,8 @@ def comment(request: MemberRequest, id: str) -> HttpResponse:
 def judge(request: MemberRequest, id: str) -> HttpResponse:
     """Give a verdict. With `close`, also close the alert and move on to the next."""
     data = cleaned(forms.DispositionForm(request.POST, member=request.member))
-    with transaction.atomic():
-        if verdict := request.POST.get("shown_verdict"):
-            check_as_shown(id, owner=request.POST.get("shown_owner", ""), verdict=verdict, actor=request.member)
-        alert = listing.judge(id, data, request.member)
+    shown = workflow.Shown(request.POST.get("shown_verdict", ""), request.POST.get("shown_owner", ""))
+    alert = listing.judge(id, data, request.member, shown if shown.verdict else None)
     text = f"{'Closed' if data['close'] else 'Marked'} {alert.reference} as {alert.get_disposition_display().lower()}."
     level = "success"
     if alert.disposition == Disposition.FALSE_POSITIVE and not alert.disposition_reason:

@@ -6,9 +6,10 @@ compares-and-sets the row, and writes the change and its activity in one transac
 
 from alerts.workflow.ownership import assign, claim, claim_next, release, return_to_queue
 from alerts.workflow.snoozing import snooze, wake
-from alerts.workflow.triage import comment, conclude, edit, set_disposition, set_status
+from alerts.workflow.triage import Shown, comment, conclude, edit, set_disposition, set_status
 
 __all__ = [
+    "Shown",
     "assign",
     "claim",
     "claim_next",

@@ -1,6 +1,6 @@
 """Status, verdict, severity and comments."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 from django.db import transaction
 from django.utils import timezone
@@ -20,6 +20,14 @@ from soc.core.severity import RANK
 NO_REASON_WARNING = "This false positive has no reason. One helps whoever tunes the rule."
 
 
+class Shown(NamedTuple):
+    """What a page showed. Its verdict is refused if a colleague has judged or taken the alert since."""
+
+    verdict: str
+    owner: str
+    """A user's id, or "" for nobody."""
+
+
 @transaction.atomic
 def set_status(key: object, status: str, *, reason: str = "", actor: Membership) -> Alert:
     alert = lock(key, actor)
@@ -36,7 +44,7 @@ def set_status(key: object, status: str, *, reason: str = "", actor: Membership)
     description = f"Changed status from {before} to {status}"
     log.record(alert, "status_changed", description, actor=actor, before=before, after=status, reason=reason)
     if status == Status.FALSE_POSITIVE and alert.disposition == Disposition.UNDETERMINED:
-        return set_disposition(alert.pk, Disposition.FALSE_POSITIVE.value, reason=reason, actor=actor)
+        return _judge(alert, Disposition.FALSE_POSITIVE.value, reason, actor)
     if reopening and alert.assigned_to_id:
         working = people(actor.tenant, Capability.ALERTS_WRITE)
         if str(alert.assigned_to_id) not in working:  # or it would be in nobody's queue
@@ -45,48 +53,22 @@ def set_status(key: object, status: str, *, reason: str = "", actor: Membership)
 
 
 @transaction.atomic
-def set_disposition(key: object, disposition: str, *, reason: str = "", actor: Membership) -> Alert:
-    alert = lock(key, actor)
-    if disposition not in Disposition.values:
-        raise Invalid("disposition", f"Choose one of {', '.join(Disposition.values)}.")
-    before, judged = alert.disposition, disposition != Disposition.UNDETERMINED
-    reason = reason if judged else ""
-    if (disposition, reason) == (before, alert.disposition_reason):
-        return alert
-    save(
-        alert,
-        disposition=disposition,
-        disposition_reason=reason,
-        disposition_set_at=timezone.now() if judged else None,
-        disposition_set_by=actor.user if judged else None,
-    )
-    description = f"Changed disposition from {before} to {disposition}"
-    if before == disposition:
-        description = f"Changed the reason for the disposition {disposition}"
-    log.record(alert, "disposition_changed", description, actor=actor, before=before, after=disposition, reason=reason)
-    if disposition == Disposition.TRUE_POSITIVE and before != disposition:
-        events.marked_malicious(alert, actor)
-    return alert
-
-
-def check_as_shown(key: object, *, owner: str, verdict: str, actor: Membership) -> None:
-    """Locks the alert, and refuses if a colleague has judged or taken it since a page showed it."""
-    alert = lock(key, actor)
-    if alert.disposition != verdict and alert.disposition_set_by not in (None, actor.user):
-        given = alert.get_disposition_display()
-        raise Conflict(f"{alert.disposition_set_by} has just marked {alert.reference} as {given}. Nothing was changed.")
-    if alert.assigned_to_id not in (None, actor.user_id) and str(alert.assigned_to_id) != owner:
-        raise Conflict(f"{alert.assigned_to} has just taken {alert.reference}. Nothing was changed.")
+def set_disposition(
+    key: object, disposition: str, *, reason: str = "", shown: Shown | None = None, actor: Membership
+) -> Alert:
+    return _judge(_lock_as_shown(key, shown, actor), disposition, reason, actor)
 
 
 @transaction.atomic
-def conclude(key: object, disposition: str, *, reason: str = "", actor: Membership) -> Alert:
+def conclude(
+    key: object, disposition: str, *, reason: str = "", shown: Shown | None = None, actor: Membership
+) -> Alert:
     """Give a verdict and close, or do neither. An alert that someone ended meanwhile keeps their verdict."""
-    alert = lock(key, actor)
+    alert = _lock_as_shown(key, shown, actor)
     if not alert.is_open:
         ended, verdict = alert.get_status_display().lower(), alert.get_disposition_display().lower()
         raise Conflict(f"{alert.reference} is {ended} already, with the verdict {verdict}.")
-    set_disposition(alert.pk, disposition, reason=reason, actor=actor)
+    _judge(alert, disposition, reason, actor)
     return set_status(alert.pk, Status.CLOSED.value, actor=actor)
 
 
@@ -113,6 +95,39 @@ def comment(key: object, text: str, *, actor: Membership) -> Alert:
     alert = lock(key, actor)
     log.comment(alert, text, actor=actor)
     save(alert)
+    return alert
+
+
+def _lock_as_shown(key: object, shown: Shown | None, actor: Membership) -> Alert:
+    alert = lock(key, actor)
+    if shown and alert.disposition != shown.verdict and alert.disposition_set_by not in (None, actor.user):
+        given = alert.get_disposition_display()
+        raise Conflict(f"{alert.disposition_set_by} has just marked {alert.reference} as {given}. Nothing was changed.")
+    if shown and alert.assigned_to_id not in (None, actor.user_id) and str(alert.assigned_to_id) != shown.owner:
+        raise Conflict(f"{alert.assigned_to} has just taken {alert.reference}. Nothing was changed.")
+    return alert
+
+
+def _judge(alert: Alert, disposition: str, reason: str, actor: Membership) -> Alert:
+    if disposition not in Disposition.values:
+        raise Invalid("disposition", f"Choose one of {', '.join(Disposition.values)}.")
+    before, judged = alert.disposition, disposition != Disposition.UNDETERMINED
+    reason = reason if judged else ""
+    if (disposition, reason) == (before, alert.disposition_reason):
+        return alert
+    save(
+        alert,
+        disposition=disposition,
+        disposition_reason=reason,
+        disposition_set_at=timezone.now() if judged else None,
+        disposition_set_by=actor.user if judged else None,
+    )
+    description = f"Changed disposition from {before} to {disposition}"
+    if before == disposition:
+        description = f"Changed the reason for the disposition {disposition}"
+    log.record(alert, "disposition_changed", description, actor=actor, before=before, after=disposition, reason=reason)
+    if disposition == Disposition.TRUE_POSITIVE and before != disposition:
+        events.marked_malicious(alert, actor)
     return alert
 
 

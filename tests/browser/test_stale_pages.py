@@ -4,6 +4,7 @@ import re
 
 from playwright.sync_api import expect
 
+from alerts.workflow import set_disposition
 from investigations import workflow
 from soc.administration.workflow import add_member
 from tests.factories import make_alert
@@ -32,6 +33,18 @@ def test_an_edit_from_an_old_page_does_not_erase_a_colleagues_text(visit, analys
     expect(page.locator("[name=shown_description]")).to_have_value("Theirs, longer")
     expect(page.locator("#details-form [name=description]")).to_have_value("Mine")
     assert fresh(case).description == "Theirs, longer"
+
+
+def test_a_verdict_from_an_old_page_shows_the_colleagues_instead(visit, analyst, teammate, alert):
+    page = visit(analyst, alert.get_absolute_url())
+    set_disposition(alert.pk, "true_positive", actor=teammate)
+    page.keyboard.press("Shift+B")
+    expect(page.locator("#toasts")).to_contain_text(f"Test Teammate has just marked {alert.reference} as Malicious")
+    expect(page.locator("[name=shown_verdict]")).to_have_value("true_positive")
+    assert (fresh(alert).disposition, alert.is_open) == ("true_positive", True)
+    with page.expect_navigation():
+        page.keyboard.press("Shift+B")
+    assert (fresh(alert).disposition, alert.is_open) == ("benign", False)
 
 
 def test_a_tab_stays_in_its_tenant_when_another_switches(visit, analyst, outsider):

@@ -1,10 +1,10 @@
 from typing import Any
 
 import orjson
-from django.contrib import admin
+from django.contrib import admin, messages
 from django.contrib.auth.admin import UserAdmin as DjangoUserAdmin
 from django.db.models import Q, QuerySet
-from django.http import HttpRequest
+from django.http import HttpRequest, HttpResponse
 from django.utils.html import format_html_join
 
 from soc.accounts import registry
@@ -13,6 +13,7 @@ from soc.activity import log
 from soc.administration import workflow
 from soc.administration.forms import MembershipForm, NewMembershipForm, SettingForm
 from soc.web.admin import ReadOnlyTenantAdmin, TenantAdmin, TenantFilter, administered_tenants, site, user_of
+from soc.web.responses import go_to
 
 
 class SuperuserAdmin(admin.ModelAdmin[Any]):
@@ -126,6 +127,19 @@ class MembershipAdmin(TenantAdmin):
 
     def delete_model(self, request: HttpRequest, obj: Membership) -> None:
         workflow.remove_member(obj, actor=user_of(request))
+
+    def response_change(self, request: HttpRequest, obj: Membership) -> HttpResponse:
+        return self._while_admin(request, super().response_change(request, obj))
+
+    def response_delete(self, request: HttpRequest, obj_display: str, obj_id: Any) -> HttpResponse:
+        return self._while_admin(request, super().response_delete(request, obj_display, obj_id))
+
+    def _while_admin(self, request: HttpRequest, response: HttpResponse) -> HttpResponse:
+        """Someone who has just given up their own access would be sent on to a page that refuses them."""
+        if User.objects.get(pk=user_of(request).pk).is_staff:
+            return response
+        list(messages.get_messages(request))  # Django's own links back into admin
+        return go_to(request, "/queue", "Saved. You are no longer an admin.")
 
 
 @admin.register(ApiToken, site=site)

@@ -83,3 +83,10 @@ def test_a_member_cannot_join_another_tenants_team(boss, analyst, outsider):
     team = Team.objects.create(tenant=outsider.tenant, name="Theirs")
     response = page_for(boss).post(f"{MEMBERS}/{analyst.pk}/change/", {"role": "analyst", "teams": [team.pk]})
     assert list(response.context["adminform"].form.errors) == ["teams"]
+
+
+def test_an_admin_who_gives_up_the_role_lands_on_the_queue(boss):
+    form = {"role": "analyst", "is_active": "on"}
+    landed = page_for(boss).post(f"{MEMBERS}/{boss.pk}/change/", form, follow=True)
+    assert (landed.status_code, landed.redirect_chain) == (200, [("/queue", 302)])
+    assert [str(message) for message in landed.context["messages"]] == ["Saved. You are no longer an admin."]

@@ -78,6 +78,12 @@ def test_an_unreachable_database_gets_one_line_without_its_password(soc):
     assert "cannot reach the database" in result.stderr
 
 
+def test_a_database_address_that_cannot_be_read_gets_one_line_without_its_password(soc):
+    result = soc.run("check", check=False, DATABASE_URL="postgresql://soc:hunter2/x@127.0.0.1/soc")
+    assert (result.returncode, result.stderr.count("\n"), "hunter2" in result.stderr) == (1, 1, False)
+    assert "%2F" in result.stderr
+
+
 @pytest.mark.parametrize(
     "setting", [{"DATABASE_URL": "mysql://x/y"}, {"SOC_WEB_WORKERS": "many"}, {"SOC_PUBLIC_URL": "https://soc.example"}]
 )

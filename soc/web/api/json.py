@@ -15,7 +15,7 @@ class JSONParser(parsers.BaseParser):
     def parse(self, stream: IO[Any], media_type: str | None = None, parser_context: Any = None) -> Any:
         text = read_text(stream, max_bytes=settings.SOC_MAX_RECORD_BYTES, options=ReadOptions())
         try:
-            return orjson.loads(text)
+            return orjson.loads(text) if text else {}
         except orjson.JSONDecodeError as error:
             raise exceptions.ParseError(f"The body is not valid JSON: {error}") from error
 

@@ -4,6 +4,8 @@ import io
 from collections.abc import Mapping
 from typing import IO, Any
 
+from django.core.files.uploadhandler import TemporaryFileUploadHandler
+from django.http import HttpRequest
 from rest_framework import serializers
 from rest_framework.request import Request
 
@@ -22,6 +24,14 @@ class MemberView:
     member: Membership
     lookup_url_kwarg: str | None = "id"
     lookup_value_converter = "key"
+
+    def initialize_request(self, request: HttpRequest, *args: Any, **kwargs: Any) -> Request:
+        """Django and DRF take a body with no length for empty, yet log shippers and Node send theirs in chunks."""
+        if "Transfer-Encoding" in request.headers and request.META.get("wsgi.input_terminated"):
+            request._stream = request.META["wsgi.input"]
+            request.META["CONTENT_LENGTH"] = "1"  # with any length but 0, they read to the end of the stream
+            request.upload_handlers = [TemporaryFileUploadHandler(request)]
+        return super().initialize_request(request, *args, **kwargs)  # type: ignore[misc]
 
 
 class ReadOptionsQuery(serializers.Serializer[None]):
@@ -46,8 +56,5 @@ def read_options(query: Mapping[str, Any]) -> ReadOptions:
 
 
 def body_stream(request: Request) -> IO[bytes]:
-    """The raw body, unread. Django sees nothing of a chunked one, which log shippers often send."""
-    environ = request.META
-    if not environ.get("CONTENT_LENGTH") and environ.get("wsgi.input_terminated"):
-        return environ["wsgi.input"]
+    """The raw body, unread."""
     return request.stream or io.BytesIO()

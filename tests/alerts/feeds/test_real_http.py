@@ -65,6 +65,22 @@ def test_chunked_and_gzipped_bodies_are_read(soc):
     assert soc.send(chunked(hive, 9), "/api/alert").status == 201
 
 
+def test_chunked_bodies_reach_every_route(soc):
+    token = soc.made.token("admin@example.com", "default")
+
+    def send(method, path, body, **headers):
+        return request(soc.up.port, method, path, chunked(body, 9), token=token, headers=headers)
+
+    alert = send("POST", "/api/v1/alerts", lines(b"To change", 1)).json["id"]
+    assert send("PATCH", f"/api/v1/alerts/{alert}", b'{"severity": "high"}').json["severity"] == "high"
+    assert send("POST", f"/api/alerts/{alert}/investigation", b"").status == 201
+    case = send("POST", "/api/v1/investigations", b'{"title": "In pieces"}').json
+    form = b'--b\r\nContent-Disposition: form-data; name="file"; filename="dump"\r\n\r\nall of it\r\n--b--\r\n'
+    multipart = {"Content-Type": "multipart/form-data; boundary=b"}
+    evidence = send("POST", f"/api/v1/investigations/{case['id']}/evidence", form, **multipart).json
+    assert (case["title"], evidence["size"]) == ("In pieces", len("all of it"))
+
+
 @pytest.mark.parametrize(
     ("body", "limit"),
     [

@@ -31,6 +31,8 @@ def parse(documents: Iterable[Any], out: Collector) -> None:
     for document in documents:
         wrapped = _wrapped(document)
         out.each([document] if wrapped is None else wrapped, _finding)
+        if dig(document, "detail.findings") is not None:
+            out.report.doubt(Coverage.PARTIAL, "An EventBridge event lists only the findings that have changed.")
         more_pages = bool(first_text(document, "NextToken", "nextToken"))
     if more_pages:
         out.report.doubt(Coverage.PARTIAL, "The export ends with a NextToken, so further pages are missing.")

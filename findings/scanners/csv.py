@@ -86,7 +86,7 @@ def _other_row(known: columns.Columns, out: Collector, tool: str, row: Row) -> N
     if label in FOOTERS and not severity_of_words(fields.get("severity", "")[:40]):
         out.skip()
     else:
-        columns.add(fields, out, tool)
+        columns.add(fields, out, tool, other_cells=known.other_cells(row.cells))
 
 
 def _prowler_row(row: Cells, out: Collector) -> None:

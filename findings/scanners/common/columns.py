@@ -16,35 +16,41 @@ _NAMES = {
     "key": "key, finding id, finding uid, unique id, unique id from tool, external id, fingerprint, uid",
     "id": "id, issue id, ref",
     "title": "title, finding title, check title, finding, finding name, vulnerability name, vulnerability title, "
-    "plugin name, rule name, nvt name, issue, issue name, vulnerability, name, summary, synopsis",
+    "problem title, plugin name, rule name, nvt name, issue, issue name, vulnerability, name, summary, synopsis",
     "severity": "severity, severity level, risk level, risk rating, risk factor, risk, criticality, threat, rating, "
-    "level, priority",
+    "issue severity, vulnerability severity, vulnerability severity level, level, priority",
     "description": "description, details, detail, message, synopsis",
     "rule": "rule, rule id, check id, plugin id, plugin, vulnerability id, vuln id, qid, nvt oid, control id",
-    "cve": "cve, cves, cve id, cve ids",
+    "cve": "cve, cves, cve id, cve ids, vulnerability cve ids",
     "cwe": "cwe, cwes, cwe id, cwe ids",
     "cvss": "cvss v3 0 base score, cvss v3 base score, cvss3 base score, cvssv3 score, cvss v3, cvss3, cvss, "
-    "cvss score, cvss base score, cvss v2 0 base score",
-    "component": "component, component name, package, package name, pkg name, library, dependency",
-    "installed_version": "installed version, component version, package version, current version, version",
+    "cvss score, cvss base score, cvss v2 0 base score, "
+    "vulnerability cvssv3 score, vulnerability cvss score",
+    "component": "component, component name, package, package name, pkg name, library, dependency, "
+    "software name, package name and version",
+    "installed_version": "installed version, component version, package version, current version, software version, version",
     "fixed_version": "fixed version, fix version, fixed in, patched version",
     "location": "location, file, file path, filename, path, endpoint, affected url, uri, url",
     "line": "line, line number, start line",
-    "port": "port",
+    "port": "port, service port",
     "protocol": "protocol, port protocol",
     "asset": "asset, asset name, host, hostname, dns name, fqdn, ip address, ip, resource, resource id, "
-    "resource uid, affected asset, affected host, target, repository, system",
+    "resource uid, affected asset, affected host, target, repository, system, device name, "
+    "computer name, server, server name, asset ip address, resource name, project name, project, application",
+    "account": "account id, account, aws account id, account name, subscription id, subscription, project id",
     "image": "image, image name, container image",
     "remediation": "remediation, solution, mitigation, recommendation, resolution, fix",
     "link": "link, reference, references, see also, advisory, more info",
     "impact": "impact",
-    "status": "status, state, result",
+    "status": "status, issue status, state, result",
     "active": "active",
     "dismissed": "false positive, false p, is mitigated, mitigated, muted, suppressed, out of scope",
 }
 NAMES = {field: [header_key(name) for name in names.split(",")] for field, names in _NAMES.items()}
 NOT_OPEN = {"pass", "passed", "ok", "resolved", "closed", "mitigated", "remediated", "falsepositive", "suppressed"}
 NOT_OPEN |= {"muted", "ignored", "inactive", "notapplicable", "notaffected"}
+# Columns that differ between repeats of one finding: row numbers, dates and ages.
+INCIDENTAL = re.compile(r"^(?:no|nr|row|number|index|age|column\d+|unnamed\d+|)$|date|time|seen|days|created|updated")
 LINE_SUFFIX = re.compile(r"(?<=[a-zA-Z]):(\d{1,9})(?:[:-]\d+)?$|#L(\d{1,9})(?:-L?\d+)?$|,? line (\d{1,9})$")
 
 
@@ -63,6 +69,13 @@ class Columns:
         by_key = {header_key(name[:100]): name for name in reversed(names)}
         found = {field: [by_key[key] for key in keys if key in by_key] for field, keys in NAMES.items()}
         self.names = {field: names for field, names in found.items() if names}
+        known = {key for keys in NAMES.values() for key in keys}
+        self.others = [name for key, name in sorted(by_key.items()) if key not in known and not INCIDENTAL.search(key)]
+
+    def other_cells(self, row: Mapping[str, str]) -> str:
+        """A digest of what is not recognised, which may be all that tells two rows apart."""
+        cells = [row[name] for name in self.others]
+        return identity.digest("\0".join("" if is_true(cell) or is_false(cell) else cell for cell in cells))
 
     def pick(self, record: Mapping[str, Any]) -> dict[str, Any]:
         fields: dict[str, Any] = {}
@@ -74,7 +87,9 @@ class Columns:
         return fields
 
 
-def add(fields: dict[str, Any], out: Collector, tool: str, evidence: dict[str, Any] | None = None) -> None:
+def add(
+    fields: dict[str, Any], out: Collector, tool: str, evidence: dict[str, Any] | None = None, *, other_cells: str = ""
+) -> None:
     def text(name: str) -> str:
         return as_line(fields[name]) if name in fields else ""
 
@@ -96,6 +111,7 @@ def add(fields: dict[str, Any], out: Collector, tool: str, evidence: dict[str, A
     if "://" not in path and (suffix := LINE_SUFFIX.search(path[:1000])):
         path, line = path[: suffix.start()], int(suffix[1] or suffix[2] or suffix[3])
     asset = redact(text("asset")) or identity.image_name(text("image")) or text("image")
+    account = identity.whole_number(text("account"))
     description = redact(as_text(fields.get("description")))
     name = " ".join(title.casefold().split()).rstrip(".")  # people retype titles
     if own_key:
@@ -106,8 +122,11 @@ def add(fields: dict[str, Any], out: Collector, tool: str, evidence: dict[str, A
         subject = rule or ("" if own_id.isdigit() else own_id) or name
         where = identity.package_path(path) if component else identity.file_path(path)
         key = identity.key(subject, min(cves, default=""), asset.lower(), component, where, port, protocol)
+        key += identity.SEPARATOR + account if account else ""
         place = (line, location, text("installed_version"), name, text("link"), identity.digest(description))
+        place += (other_cells,)
     cvss = score(fields.get("cvss"))
+    details = {"id": own_key or own_id, "account": account, "impact": redact(as_text(fields.get("impact")))}
     out.add(
         identity=key,
         place=place,
@@ -123,8 +142,8 @@ def add(fields: dict[str, Any], out: Collector, tool: str, evidence: dict[str, A
         installed_version=fields.get("installed_version"),
         fixed_version=fields.get("fixed_version"),
         location=location,
-        asset=asset,
+        asset=asset or account,
         remediation=fields.get("remediation"),
         url=redact(text("link").partition(" ")[0]),
-        evidence={"id": own_key or own_id, "impact": redact(as_text(fields.get("impact"))), **(evidence or {})},
+        evidence=details | (evidence or {}),
     )

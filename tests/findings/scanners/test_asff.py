@@ -39,6 +39,10 @@ def test_export_is_partial_until_its_last_page():
     assert read(lines(page, {"Findings": [asff(Id="2")]})).coverage == Coverage.COMPLETE
 
 
+def test_event_says_nothing_of_the_findings_that_it_leaves_out():
+    assert read({"detail": {"findings": [asff()]}}).coverage == Coverage.PARTIAL
+
+
 def test_empty_export_is_held():
     report = read({"Findings": []})
     assert (report.format, report.coverage) == ("asff", Coverage.UNCERTAIN)

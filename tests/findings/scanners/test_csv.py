@@ -132,3 +132,31 @@ def test_text_after_a_markdown_fence_is_rejected_by_name():
     report = read(f"```csv\n{TABLE}```\nMore to follow.")
     assert (report.records, report.coverage) == (read(TABLE).records, Coverage.PARTIAL)
     assert "Markdown fence" in str(report.errors)
+
+
+def test_one_title_in_two_accounts_is_two_findings_that_keep_their_identities():
+    header = "Title,Severity,Account ID\n"
+    report = read(header + "No MFA,high,111\nNo MFA,high,222\n")
+    assert [record.asset for record in report.records] == ["111", "222"]
+    assert identities(header + "No MFA,high,222\n") == [report.records[1].identity]
+
+
+@pytest.mark.parametrize(
+    ("column", "cells", "count"),
+    [("Office", ("north", "south"), 2), ("No.", "12", 1), ("Scan Date", "12", 1), ("Verified", ("yes", "no"), 1)],
+)
+def test_an_unknown_column_tells_rows_apart_unless_it_is_incidental(column, cells, count):
+    rows = "".join(f"No MFA,high,{cell}\n" for cell in cells)
+    assert len(set(identities(f"Title,Severity,{column}\n{rows}"))) == count
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        "ISSUE_SEVERITY,PROBLEM_TITLE,CVE,PROJECT_NAME\nHigh,Overflow,CVE-2030-1111,shop\n",
+        "DeviceName,SoftwareName,CveId,VulnerabilitySeverityLevel\nshop,zip,CVE-2030-1111,High\n",
+    ],
+)
+def test_consoles_prefixed_names_are_known(table):
+    record = only(table)
+    assert (record.severity, record.cves, record.asset) == ("high", ["CVE-2030-1111"], "shop")

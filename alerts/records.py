@@ -32,6 +32,8 @@ class AlertRecord:
     rule: str = ""
     """The source's stable name or number for the detection."""
     external_id: str = ""
+    id_within: str | None = None
+    """What two records with one id and rule must also share to be one alert, since ids collide. None is the title."""
     group_key: str = ""
     merge_by_entities: bool = True
     """False for formats whose sender decides what belongs together, by `external_id` or `group_key`."""

@@ -38,6 +38,7 @@ def keys_of(record: AlertRecord, tenant_id: UUID, suppressed_by: UUID | None = N
         merge = hashed(by_entities(), NUMBER.sub("0", record.title))
     elif record.merge_by_entities and not record.external_id:
         merge = hashed(by_entities(), record.title)
-    identity = hashed(record.external_id, record.rule, record.title) if record.external_id else None
+    within = record.title if record.id_within is None else record.id_within
+    identity = hashed(record.external_id, record.rule, within) if record.external_id else None
     suppression = hashed(suppressed_by.hex, record.group_key or by_entities()) if suppressed_by else None
     return Keys(record.digest.hex(), identity, merge, suppression)

@@ -88,6 +88,8 @@ class Format:
     """`parse` says what is wrong with any record, so it gets them all when the sender names this format."""
     fallback: bool = False
     """Its records look like many others, so it is detected last."""
+    local_ids: bool = False
+    """Its ids may be row numbers, kinds of alert or one machine's counts, so they hold for one host or user only."""
     advise: bool = True
     """Suggest a first step when the record recommends none."""
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from datetime import datetime
 from typing import Any, TextIO
 
@@ -17,7 +18,8 @@ from soc.intake.times import parse_time
 from soc.intake.values import as_url, first_text
 
 SEVERITIES = Scale({0: "low", 4: "medium", 7: "high", 9: "critical"}, top=10)
-MARK = re.compile(r"CEF: ?\d(?:\.\d)?\|")
+# Defender for Identity makes CEF the syslog header's application, so a process id, a message id and a BOM follow it.
+MARK = re.compile(r"CEF(?:: ?| \d{1,10} \w{1,100} (?:\ufeff|ï»¿)?)\d(?:\.\d)?\|")
 # A comma, semicolon or tab before the mark means a table that has CEF in one of its columns.
 CEF_LINE = re.compile(rf"^[^\n,;\t]{{0,500}}?{MARK.pattern}", re.MULTILINE)
 HEADER = re.compile(r"((?:[^|\\]|\\.)*+)\|" * 5 + r"([^|]*)\|?(.*)", re.DOTALL)
@@ -65,7 +67,7 @@ def parse(data: Data, context: Context) -> AlertRecord:
     severity, url, file = "", request.partition("?")[0], ""
     if panos.is_firewall(vendor, event_class, name):
         title = rule = panos.subject(event_class, name, fields)
-        severity = panos.SEVERITIES.grade(level)
+        severity = panos.severity(product, level, fields)
         if panos.names_a_file(event_class, name, fields):
             url, file = "", request
     return AlertRecord(
@@ -116,6 +118,8 @@ def _extension(text: str) -> dict[str, str]:
 
 
 def _time(fields: dict[str, str], prefix: str, context: Context) -> datetime | None:
+    with suppress(IntakeError):  # not every device names its zone in a way that can be looked up
+        context.options = replace(context.options, timezone=fields.get("dtz") or context.options.timezone)
     # The standard allows times with no year. A guessed year could be wrong, so they are passed over.
     for key in ("rt", "start", "end"):
         if key in fields and not YEARLESS.match(fields[key]):
@@ -132,5 +136,6 @@ FORMAT = Format(
     matches=matches,
     parse=parse,
     unwrap=unwrap,
+    local_ids=True,
     text=TextFraming(lambda head: CEF_LINE.search(head) is not None, split),
 )

@@ -4,15 +4,15 @@ import io
 import re
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import lru_cache
 from itertools import chain
 from typing import TextIO
 
 from django.conf import settings
 
 from alerts.records import MAX_ITEMS, AlertRecord
-from alerts.sources import cef, suricata, wazuh
+from alerts.sources import cef, columns, suricata, wazuh
 from alerts.sources.base import WORDS, Context, Data, Format, TextFraming, endpoints, entities, steps
+from alerts.sources.columns import COLUMNS, KNOWN
 from soc.intake.documents import dump_json
 from soc.intake.errors import IntakeError
 from soc.intake.framing import Frame
@@ -21,56 +21,18 @@ from soc.intake.tables import Row, header_key, read_table
 from soc.intake.times import DAY_AND_MONTH, date_order_of, parse_time
 from soc.intake.values import as_line, as_text
 
-# For each field, the headers that may hold it, best first, as `header_key` spells them.
-_COLUMNS = {
-    "title": "title alertname alerttitle incidentname ruledescription kibanaalertrulename alertsignature signature "
-    "ruletitle rulename searchname detectname detectionname name alert activity eventname displayname threatname "
-    "summary subject rule event detection message msg description",
-    "severity": "severity alertseverity severityname logseverity rulelevel kibanaalertseverity urgency level "
-    "risklevel risk criticality priority",
-    "time": "firstseen timestamp timegenerated datetime eventtime alerttime createdat created createdtime "
-    "createddatetime creationtime detectedat detected detectiontime firstactivity starttime date time",
-    "description": "description alertdescription details message msg fulllog summary",
-    "category": "category alertcategory attackcategory tactic tactics classification",
-    "rule": "rule ruleid signatureid alertsignatureid deviceeventclassid rulename",
-    "external_id": "externalid alertid systemalertid detectionid uuid id",
-    "group_key": "groupkey",
-    "connector_type": "connectortype",
-    "host": "host hostname computer computername device devicename machine endpoint agentname sourcehostname "
-    "destinationhostname compromisedentity",
-    "user": "user username account accountname userprincipalname sourceusername srcuser datasrcuser "
-    "destinationusername",
-    "asset": "asset resource impactedassets",
-    "ip": "ip ipaddress sourceip srcip src sourceaddress clientip remoteip datasrcip "
-    "destinationip destip dstip dst dest",
-    "domain": "domain",
-    "file": "file filename filepath",
-    "hash": "hash filehash sha256 sha1 md5",
-    "process": "process processname",
-    "tags": "tags labels",
-    "techniques": "techniques technique mitre mitreattack mitretechniques techniqueid rulemitreid",
-    "recommendations": "recommendation recommendations recommendedactions remediation remediationsteps",
-    "url": "link alertlink alerturl",
-    # A bare State is as often a connection's or a port's.
-    "status": "alertstatus alertstate incidentstatus workflowstatus kibanaalertworkflowstatus triagestatus status",
-}
-COLUMNS = {field: names.split() for field, names in _COLUMNS.items()}
-# Any table may have a Status, so it is no sign of one that holds alerts.
-KNOWN = frozenset(chain.from_iterable(COLUMNS.values())) - {"status"}
 # A number means nothing without its scale, and only these headers name one.
 SCALES = {"logseverity": cef.SEVERITIES, "rulelevel": wazuh.LEVELS}
 ENDINGS = {"resolved": "resolved", "closed": "closed", "dismissed": "closed"}
 ENDINGS |= dict.fromkeys(["falsepositive", "fp", "closedfalsepositive", "resolvedfalsepositive"], "false_positive")
 VERDICTS = ("classification", "disposition", "verdict", "resolution")
-DECORATION = re.compile(r"^_source\.|[\[( _]+utc[\])]?$", re.IGNORECASE)
-TIME_OF_DAY = re.compile(r"\d\d?:\d\d")
 # The Azure portal's export under its US English locale. Its other locales pad the day or have no AM and PM.
 PORTAL_TIME = re.compile(r"[1-9]\d?/[1-9]\d?/\d{4}, \d\d?:\d\d:\d\d\.\d{3}\s[AP]M")
 
 
 def is_table(head: str) -> bool:
     try:
-        keys = set(map(_key, read_table(io.StringIO(head), expected=KNOWN).headers))
+        keys = set(map(columns.key, read_table(io.StringIO(head), expected=KNOWN).headers))
     except IntakeError:
         return False
     return not keys.isdisjoint(COLUMNS["title"]) and (len(keys & KNOWN) > 1 or keys == {"title"})
@@ -78,11 +40,12 @@ def is_table(head: str) -> bool:
 
 def split(text: TextIO, options: ReadOptions) -> tuple[Iterator[Frame], ReadOptions]:
     table = read_table(text, expected=KNOWN)
-    if set(map(_key, table.headers)).isdisjoint(COLUMNS["title"]):
+    if set(map(columns.key, table.headers)).isdisjoint(COLUMNS["title"]):
         raise IntakeError(
             f"The table has no column for the title. Its columns: {as_line(', '.join(table.headers), 200)}. "
             "Name one of them title, name, alert or message."
         )
+    options = columns.with_zone(options, table.headers)
     ahead: list[Row] = []
     if not options.date_order:
         options = replace(options, date_order=_look_for_date_order(table.rows, ahead))
@@ -94,7 +57,7 @@ def _look_for_date_order(rows: Iterator[Row], ahead: list[Row]) -> str:
     doubt: Row | None = None
     for row in rows:
         ahead.append(row)
-        time = "" if row.error else _time(_by_key(row.cells))
+        time = "" if row.error else columns.time_in(_by_key(row.cells))
         order = date_order_of(time)
         if order in ("dmy", "mdy"):
             return order
@@ -106,7 +69,7 @@ def _look_for_date_order(rows: Iterator[Row], ahead: list[Row]) -> str:
             break
     if not doubt:
         return ""
-    time = _time(_by_key(doubt.cells))
+    time = columns.time_in(_by_key(doubt.cells))
     if PORTAL_TIME.fullmatch(time) and "timegeneratedutc" in map(header_key, doubt.cells):
         return "mdy"
     try:
@@ -124,20 +87,8 @@ def _frame(row: Row) -> Frame:
     return Frame(row.line, dump_json(filled).decode(), _by_key(filled))
 
 
-@lru_cache(maxsize=1024)
-def _key(header: str) -> str:
-    return header_key(DECORATION.sub("", header[:100]))
-
-
 def _by_key(cells: Data) -> dict[str, str]:
-    return {_key(header): text for header, cell in reversed(cells.items()) if (text := as_text(cell))}
-
-
-def _time(row: dict[str, str]) -> str:
-    column = next((name for name in COLUMNS["time"] if name in row), "")
-    if column == "date" and TIME_OF_DAY.match(row.get("time", "")) and ":" not in row["date"]:
-        return f"{row['date']} {row['time']}"
-    return row.get(column, "")
+    return {columns.key(header): text for header, cell in reversed(cells.items()) if (text := as_text(cell))}
 
 
 def parse(data: Data, context: Context) -> AlertRecord:
@@ -147,22 +98,27 @@ def parse(data: Data, context: Context) -> AlertRecord:
     scale = next((SCALES.get(name, WORDS) for name in COLUMNS["severity"] if name in row), WORDS)
     if "alertsignature" in row:  # flattened EVE
         scale = suricata.PRIORITIES
+    elif "searchname" in row and WORDS.grade(row.get("urgency")):  # a notable's urgency includes its severity
+        first["severity"] = row["urgency"]
     hosts, addresses = endpoints(*values["host"])
+    named = entities(
+        host=hosts,
+        ip=[re.split(r"[,;|\s]+", cell, maxsplit=MAX_ITEMS) for cell in values["ip"]] + addresses,
+        **{kind: values[kind] for kind in ("user", "asset", "domain", "file", "hash", "process")},
+    )
     return AlertRecord(
         title=first["title"],
         severity=context.severity(first["severity"], scale),
-        time=context.time(_time(row)),
+        time=context.time(columns.time_in(row)),
         description=next((text for text in values["description"] if text != first["title"]), ""),
         category=first["category"],
         rule=first["rule"] or first["title"],
         external_id=first["external_id"],
         group_key=first["group_key"],
         connector_type=first["connector_type"],
-        entities=entities(
-            host=hosts,
-            ip=[re.split(r"[,;|\s]+", cell, maxsplit=MAX_ITEMS) for cell in values["ip"]] + addresses,
-            **{kind: values[kind] for kind in ("user", "asset", "domain", "file", "hash", "process")},
-        ),
+        # With no entity, a column that is not recognised may be all that tells two rows apart.
+        merge_by_entities=bool(named) or all(name in KNOWN or name == "status" for name in row),
+        entities=named,
         tags=re.split(r"[,;|]", first["tags"]),
         techniques=values["techniques"],
         recommendations=steps(first["recommendations"]),
@@ -185,5 +141,6 @@ FORMAT = Format(
     parse=parse,
     text=TextFraming(is_table, split),
     strict=True,
+    local_ids=True,
     fallback=True,
 )

@@ -5,7 +5,8 @@ from typing import Any
 from alerts.records import AlertRecord, Entity
 from alerts.sources.base import Context, Data, Format, describe, entities, steps
 from alerts.sources.envelopes import records_at
-from soc.intake.values import as_dicts, as_list, as_texts, dig, first_text
+from alerts.sources.spellings import camel_case
+from soc.intake.values import as_dict, as_dicts, as_list, as_texts, dig, first_text
 
 MARKS = ("evidence", "serviceSource", "detectionSource", "providerAlertId", "alertWebUrl", "vendorInformation")
 LISTS = ("evidence", "hostStates", "userStates", "networkConnections", "fileStates", "processes")
@@ -30,6 +31,8 @@ TIMES = ("createdDateTime", "alertCreationTime", "lastUpdateDateTime", "firstAct
 def matches(data: Data) -> bool:
     if data.get("@odata.type") == "#microsoft.graph.security.alert":
         return True
+    if "CreatedDateTime" in data:
+        data = {name[:1].lower() + name[1:]: value for name, value in data.items()}
     created = "createdDateTime" in data or "alertCreationTime" in data
     return created and "title" in data and ("id" in data or any(mark in data for mark in MARKS))
 
@@ -39,7 +42,11 @@ def unwrap(data: Data) -> Any:
 
 
 def parse(data: Data, context: Context) -> AlertRecord:
-    evidence = [item for name in LISTS for item in as_dicts(data.get(name))]
+    if "CreatedDateTime" in data:
+        data = camel_case(data)
+    # Graph's PowerShell module puts what is particular to a kind of evidence under `additionalProperties`.
+    listed = [item for name in LISTS for item in as_dicts(data.get(name))]
+    evidence = [item | as_dict(item.get("additionalProperties")) for item in listed]
     commands = as_texts([item.get("processCommandLine") for item in evidence])
     category = first_text(data, "category", "categories")
     title = first_text(data, "title")

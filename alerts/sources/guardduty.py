@@ -5,13 +5,15 @@ from collections.abc import Iterator
 from typing import Any
 from urllib.parse import quote
 
-from alerts.records import AlertRecord, Entity
+from alerts.records import MAX_LENGTH, AlertRecord, Entity
 from alerts.sources.base import Context, Data, Format, Scale, describe, entities
 from alerts.sources.envelopes import records_at
-from soc.intake.values import as_dicts, as_list, dig, first_text
+from alerts.sources.spellings import camel_case
+from soc.intake.values import as_dicts, as_line, as_list, dig, first_text
 
 SEVERITIES = Scale({0: "info", 1: "low", 4: "medium", 7: "high", 9: "critical"}, top=10)
 FINDING_TYPE = re.compile(r"[A-Z]\w+:[A-Z]\w+[/ ]\S+")
+ADDRESS_OR_DOMAIN = re.compile(r"[\w-]*(?:[.:]+[\w-]+)+")
 REGION = re.compile(r"[a-z]{2}(?:-[a-z]+)+-\d")
 CONSOLES = {"us-gov": "console.amazonaws-us-gov.com", "cn-": "console.amazonaws.cn", "": "console.aws.amazon.com"}
 ASSETS = (
@@ -37,7 +39,7 @@ def unwrap(data: Data) -> Any:
 
 
 def parse(data: Data, context: Context) -> AlertRecord:
-    finding = _camel_case(data)
+    finding = camel_case(data)
     resource, service = finding.get("resource"), finding.get("service")
     kind, account = first_text(finding, "type"), first_text(finding, "accountId")
     remote = list(_all(service, "remoteIpDetails"))
@@ -57,8 +59,9 @@ def parse(data: Data, context: Context) -> AlertRecord:
         process=dig(service, "runtimeDetails.process.name"),
         other=account and f"AWS account {account}",
     )
+    title = first_text(finding, "title") or kind
     return AlertRecord(
-        title=first_text(finding, "title") or kind,
+        title=title,
         severity=context.severity(finding.get("severity"), SEVERITIES),
         time=context.time(first_text(finding, "createdAt", "updatedAt")),
         description=describe(
@@ -68,6 +71,8 @@ def parse(data: Data, context: Context) -> AlertRecord:
         category=kind.partition(":")[0],
         rule=kind,
         external_id=first_text(finding, "id"),
+        # Repeat activity updates the finding with the latest remote address or domain, in its title too.
+        id_within=ADDRESS_OR_DOMAIN.sub("", as_line(title, MAX_LENGTH["title"])),
         entities=list(dict.fromkeys(named + _sequence_entities(sequence))),
         techniques=[value for indicator in indicators for value in as_list(indicator.get("values"))],
         url=_console_link(first_text(finding, "region"), first_text(finding, "id")),
@@ -93,12 +98,6 @@ def _sequence_entities(sequence: Any) -> list[Entity]:
         process=[dig(actor, "process.name") for actor in actors],
         hash=[dig(actor, "process.sha256") for actor in actors],
     )
-
-
-def _camel_case(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key[:1].lower() + key[1:]: _camel_case(item) for key, item in value.items()}
-    return [_camel_case(item) for item in value] if isinstance(value, list) else value
 
 
 def _all(value: Any, name: str) -> Iterator[Any]:

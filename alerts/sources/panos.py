@@ -3,6 +3,7 @@
 import re
 
 from alerts.sources.base import Scale
+from soc.intake.values import as_severity
 
 SEVERITIES = Scale({0: "info", 2: "low", 3: "medium", 4: "high", 5: "critical"}, top=5)
 VENDORS = ("palo alto networks", "panw")
@@ -14,6 +15,11 @@ WORD = re.compile(r"[^\W\d]")
 
 def is_firewall(vendor: str, event_class: str, name: str) -> bool:
     return vendor.lower() in VENDORS and not LOG_TYPES.isdisjoint([event_class, name])
+
+
+def severity(product: str, level: str, fields: dict[str, str]) -> str:
+    """Empty when CEF's own scale applies, as it does for the cloud's log forwarder."""
+    return as_severity(fields.get("PanOSSeverity")) or ("" if product == "LF" else SEVERITIES.grade(level))
 
 
 def subject(event_class: str, name: str, fields: dict[str, str]) -> str:

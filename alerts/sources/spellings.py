@@ -22,3 +22,10 @@ def respelled(data: Data) -> dict[str, list[Any]]:
     """For each field, the values that the record has under any of its names, whatever their case and punctuation."""
     by_key = {header_key(name[:100]): value for name, value in data.items() if value not in (None, "")}
     return {field: [by_key[name] for name in names if name in by_key] for field, names in NAMES.items()}
+
+
+def camel_case(value: Any) -> Any:
+    """For records that .NET or PowerShell wrote, whose names start with a capital."""
+    if isinstance(value, dict):
+        return {key[:1].lower() + key[1:]: camel_case(item) for key, item in value.items()}
+    return [camel_case(item) for item in value] if isinstance(value, list) else value

@@ -10,7 +10,9 @@ from alerts.sources.spellings import respelled
 from soc.intake.values import as_dict, as_list, as_texts, first_text
 
 # The numbers of a saved search's `alert.severity`.
-SEVERITIES = Scale({1: "info", 2: "low", 3: "medium", 4: "high", 5: "critical"}, top=6)
+SEVERITIES = Scale(
+    {1: "info", 2: "low", 3: "medium", 4: "high", 5: "critical"}, top=6, words={"debug": "info", "error": "high"}
+)
 SEVERITY_FIELDS = ("urgency", "severity", "Severity", "alert.severity")
 TOKEN = re.compile(r"\$([\w.]+)\$")
 # Fields that Splunk adds to every result, which say nothing about what was found.

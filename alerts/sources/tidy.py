@@ -11,6 +11,7 @@ from soc.intake.errors import IntakeError
 from soc.intake.values import as_line, as_text, as_texts, as_url
 
 TECHNIQUE = re.compile(r"(?<![A-Z0-9])T\d{4}(?:\.\d{3})?(?!\d)", re.ASCII)
+SUBJECTS = ("host", "user", "asset", "ip")
 
 
 def tidy(record: AlertRecord, format: Format) -> AlertRecord:
@@ -25,6 +26,9 @@ def tidy(record: AlertRecord, format: Format) -> AlertRecord:
     record.group_key = _identifier(record.group_key)
     record.url = as_url(record.url, MAX_LENGTH["url"]) if record.url else ""
     record.entities = record.entities[:MAX_ITEMS]
+    if format.local_ids:
+        subject = next((value for kind, value in record.entities if kind in SUBJECTS), "")
+        record.id_within = f"{record.title}\0{subject.casefold()}"
     if record.tags:
         record.tags = _distinct([as_line(tag, MAX_LENGTH["tag"]) for tag in record.tags])
     if record.techniques:

@@ -88,4 +88,4 @@ def _field(data: Data, path: str) -> Any:
     return value
 
 
-FORMAT = Format(name="wazuh", label="Wazuh", matches=matches, parse=parse, unwrap=unwrap)
+FORMAT = Format(name="wazuh", label="Wazuh", matches=matches, parse=parse, unwrap=unwrap, local_ids=True)

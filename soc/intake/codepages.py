@@ -25,6 +25,8 @@ DOUBLE_BYTE = {
     "cp950": rb"[\xa1\xa4-\xc6][\x40-\x7e\xa1-\xfe]",
 }
 MOSTLY = 0.9
+# Letters of cp1250 where cp1252 would have a sign inside a word: Łukasz as £ukasz. Czech gives no such sign.
+POLISH = re.compile(rb"[\xa3\xaf][a-z\xf3]{2}|[A-Za-z][a-z][\xb3\xb9\xbf][a-z]")
 
 
 def guess_encoding(sample: bytes) -> str:
@@ -38,7 +40,7 @@ def guess_encoding(sample: bytes) -> str:
     in_runs = sum(map(len, re.findall(rb"(?:[\x80-\xff][\x40-\x7e]?){3,}", sample)))
     if in_runs > max(bad / 2, 5) and (encoding := _alphabet(sample) or _double_byte(sample)):
         return encoding
-    return "utf-8" if good * 4 > bad else "cp1252"
+    return "utf-8" if good * 4 > bad else "cp1250" if POLISH.search(sample) else "cp1252"
 
 
 def _alphabet(sample: bytes) -> str:

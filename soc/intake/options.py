@@ -1,10 +1,13 @@
 """What a sender can say about a file that the file does not say itself."""
 
+import re
 from dataclasses import dataclass
-from datetime import UTC, tzinfo
+from datetime import UTC, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo
 
 from soc.intake.errors import IntakeError
+
+OFFSET = re.compile(r"(?:UTC|GMT)? ?([-+])(\d\d?)(?::?([0-5]\d))?", re.ASCII | re.IGNORECASE)
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,13 +26,16 @@ class ReadOptions:
             message = f"Unknown encoding {self.encoding!r}. Use a name such as utf-8, utf-16 or cp1252."
             raise IntakeError(message, field="encoding") from None
         try:
-            ZoneInfo(self.timezone or "UTC")
+            self.zone  # noqa: B018
         except (KeyError, ValueError, OSError):
-            message = f"Unknown timezone {self.timezone!r}. Use a name such as UTC or Europe/Berlin."
+            message = f"Unknown timezone {self.timezone!r}. Use a name such as UTC, Europe/Berlin or UTC+03:00."
             raise IntakeError(message, field="timezone") from None
 
     @property
     def zone(self) -> tzinfo:
+        if offset := OFFSET.fullmatch(self.timezone):
+            span = timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0))
+            return timezone(-span if offset[1] == "-" else span)
         return ZoneInfo(self.timezone) if self.timezone else UTC
 
 

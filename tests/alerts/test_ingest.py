@@ -17,6 +17,7 @@ from alerts import workflow
 from alerts.ingest.statements import LOOKUP_SQL
 from alerts.models import Alert, Occurrence
 from soc.core import sql
+from tests.alerts.sources.examples import changed
 from tests.factories import make_alerts
 from tests.support import api_for, fresh, history, together, token_for
 
@@ -159,6 +160,30 @@ def test_two_tenants_may_send_the_same_source_id(api, outsider):
 def test_one_source_id_on_unrelated_alerts_makes_two(api):
     assert [post(api, external_id="a1b2c3", title=title).status_code for title in ("One", "Other")] == [201, 201]
     assert send(api, wazuh("1.1", "One"), wazuh("1.1", "Other")) == {"created": 2}
+
+
+@pytest.mark.parametrize(
+    "record",
+    [
+        lambda host, number: lines(wazuh("1.1", agent=host, second=number)),
+        lambda host, number: f"CEF:0|A|B|1|2|Guessing|5|externalId=2004 shost={host} src=192.0.2.{number}",
+        lambda host, number: f"id,title,host,ip\n1,Malware,{host},192.0.2.{number}",
+    ],
+    ids=["wazuh", "cef", "csv"],
+)
+def test_an_id_that_is_only_a_count_or_a_kind_holds_for_one_host(api, record):
+    receipts = [deliver(api, record(host, number)).json() for number, host in enumerate(["pc-1", "pc-2", "PC-1"], 1)]
+    assert [(receipt["created"], receipt["merged"]) for receipt in receipts] == [(1, 0), (1, 0), (0, 1)]
+
+
+def test_a_guardduty_finding_stays_one_alert_when_its_title_names_a_new_address(api):
+    titles = ["192.0.2.1 is probing i-1.", "2001:db8::7 is probing i-1.", "192.0.2.1 is probing i-2."]
+    findings = [changed("guardduty", {"title": title}) for title in titles]
+    assert [send(api, finding) for finding in findings] == [{"created": 1}, {"merged": 1}, {"created": 1}]
+
+
+def test_rows_that_differ_only_in_an_unknown_column_stay_apart(api):
+    assert deliver(api, "Title,Severity,Turnstile\nForced,high,north\nForced,high,south\n").json()["created"] == 2
 
 
 @pytest.mark.parametrize(

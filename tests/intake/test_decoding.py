@@ -41,6 +41,8 @@ def test_usual_encodings_give_the_same_text(encoding, pack):
         ("cp950", "title\n伺服器上偵測到可疑的登入\n"),
         ("cp1253", "title\n" + "Εντοπίστηκε ύποπτη προσπάθεια σύνδεσης στον διακομιστή από άγνωστο χρήστη\n" * 3),
         ("cp1252", "title\nGrößenänderung für Jürgen, répété à Orléans, informações\n"),
+        ("cp1252", "title\nCosts £500 for 3 m³/h, ¿qué año?\n"),
+        ("cp1250", "title\nBłędne hasło użytkownika\n"),
         ("cp932", "title\nサーバーへの不正なログインが検出されました\nユーザーのアカウントがロックされました\n"),
     ],
 )

@@ -83,3 +83,19 @@ def test_pan_os_severity_counts_to_five(given, severity):
 
 def test_a_pan_os_virus_names_its_file_in_request():
     assert named(pan_os('virus|THREAT|3|request="setup.exe"')) == ["file=setup.exe"]
+
+
+@pytest.mark.parametrize(("rest", "severity"), [("3|", "low"), ("5|", "medium"), ("9|PanOSSeverity=High", "high")])
+def test_palo_altos_log_forwarder_counts_to_ten(rest, severity):
+    assert one(f"CEF:0|Palo Alto Networks|LF|2.0|THREAT|spyware|{rest}").severity == severity
+
+
+@pytest.mark.parametrize(("zone", "hour"), [("America/New_York", 9), ("UTC+03:00", 1), ("EST", 9), ("Head office", 4)])
+def test_a_time_is_in_the_zone_that_its_device_names(zone, hour):
+    assert one(f"CEF:0|A|B|1|2|Name|3|dtz={zone} rt=Mar 01 2026 04:00:00").time.hour == hour
+
+
+@pytest.mark.parametrize("mark", ["", "\ufeff"])
+def test_cef_may_be_the_application_of_the_syslog_header(mark):
+    record = one(f"<36>1 2026-03-14T15:30:00+00:00 dc-1 CEF 412 GuessingAlert {mark}0|A|B|1|2|Guessing|8|shost=web-1")
+    assert (record.title, record.severity, named(record)) == ("Guessing", "high", ["host=web-1"])

@@ -83,3 +83,29 @@ def test_a_cell_of_addresses_gives_the_routable_one_first():
 
 def test_a_markdown_fence_is_no_alert():
     assert one(f"```csv\n{CSV.strip()}\n```\n").digest == one(CSV).digest
+
+
+@pytest.mark.parametrize(
+    ("header", "cell"),
+    [
+        ("Time (UTC+03:00)", "2026-03-14 18:30"),
+        ("time_utc", "2026-03-14 15:30"),
+        ("Timestamp [EST]", "2026-03-14 10:30"),
+        ("Detected On (Europe/Berlin)", "2026-03-14 16:30"),
+        ("Date,Time (GMT-2)", "2026-03-14,13:30"),
+        ("Detected By,Last Updated,Reported At", "Sensor 7,2026-04-01,14 March 2026 15:30"),
+    ],
+)
+def test_a_header_says_which_column_is_the_time_and_in_what_zone(header, cell):
+    assert one(f"Title,Severity,{header}\nScan,low,{cell}\n").time == one(CSV).time
+
+
+def test_an_ambiguous_zone_in_a_header_names_the_option():
+    table = "Title,Severity,Time (IST)\nScan,low,2026-03-14 21:00\n"
+    with pytest.raises(IntakeError, match="--timezone"):
+        read(table)
+    assert one(table, options=ReadOptions(timezone="Asia/Kolkata")).time == one(CSV).time
+
+
+def test_a_notables_urgency_outranks_its_severity():
+    assert one("search_name,severity,urgency\nGuessing,high,critical\n").severity == "critical"

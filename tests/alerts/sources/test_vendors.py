@@ -43,10 +43,11 @@ def test_falco_takes_addresses_but_not_ports_from_a_connection():
     assert named(record) == ["host=web-1", "ip=10.0.0.5", "ip=192.0.2.1"]
 
 
-def test_guardduty_reads_pascal_case():
-    def pascal(value):
-        return {k[0].upper() + k[1:]: pascal(v) for k, v in value.items()} if isinstance(value, dict) else value
+def pascal(value):
+    return {k[0].upper() + k[1:]: pascal(v) for k, v in value.items()} if isinstance(value, dict) else value
 
+
+def test_guardduty_reads_pascal_case():
     record = one(pascal(EXAMPLES["guardduty"]))
     assert (record.severity, record.entities) == ("high", one(EXAMPLES["guardduty"]).entities)
     assert (
@@ -60,6 +61,15 @@ def test_defender_recommendations_are_the_vendors_lines():
         (1, "Decode the command"),
         (2, "Check the parent"),
     ]
+
+
+def test_defender_reads_what_powershell_saves():
+    evidence = [{"Verdict": "unknown", "AdditionalProperties": {"deviceDnsName": "web-2"}}]
+    saved = pascal(changed("defender", {"evidence": evidence}))
+    saved.pop("@odata.type", None)
+    record, plain = one(saved), one(EXAMPLES["defender"])
+    assert (record.title, record.time, record.external_id) == (plain.title, plain.time, plain.external_id)
+    assert named(record) == ["host=web-2"]
 
 
 def test_defender_reads_legacy_alerts():

@@ -1,0 +1,92 @@
+"""Which column of a table of alerts holds what."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import lru_cache
+from itertools import chain
+
+from soc.intake.errors import IntakeError
+from soc.intake.options import ReadOptions
+from soc.intake.tables import header_key
+from soc.intake.times import ZONE_HOURS
+
+# For each field, the headers that may hold it, best first, as `header_key` spells them.
+_COLUMNS = {
+    "title": "title alertname alerttitle incidentname ruledescription kibanaalertrulename alertsignature signature "
+    "ruletitle rulename searchname detectname detectionname name alert activity eventname displayname threatname "
+    "displaymessage summary subject rule event detection message msg description",
+    "severity": "severity alertseverity severityname logseverity rulelevel kibanaalertseverity urgency level "
+    "risklevel risk criticality priority",
+    "time": "firstseen timestamp timegenerated datetime eventtime alerttime createdat created createdtime "
+    "createddatetime creationtime detectedat detected detectiontime firstactivity starttime date time",
+    "description": "description alertdescription details message msg fulllog summary",
+    "category": "category alertcategory attackcategory tactic tactics classification",
+    "rule": "rule ruleid signatureid alertsignatureid deviceeventclassid rulename",
+    "external_id": "externalid alertid systemalertid detectionid uuid id",
+    "group_key": "groupkey",
+    "connector_type": "connectortype",
+    "host": "host hostname computer computername device devicename machine endpoint agentname sourcehostname "
+    "destinationhostname compromisedentity endpointname machinename devicehostname workstation server servername",
+    "user": "user username account accountname userprincipalname sourceusername srcuser datasrcuser "
+    "destinationusername targetusername actoralternateid useremail upn",
+    "asset": "asset resource impactedassets",
+    "ip": "ip ipaddress sourceip srcip src sourceaddress clientip remoteip datasrcip clientipaddress "
+    "sourceipaddress destinationipaddress destinationip destip dstip dst dest",
+    "domain": "domain",
+    "file": "file filename filepath",
+    "hash": "hash filehash sha256 sha1 md5",
+    "process": "process processname",
+    "tags": "tags labels",
+    "techniques": "techniques technique mitre mitreattack mitretechniques techniqueid rulemitreid",
+    "recommendations": "recommendation recommendations recommendedactions remediation remediationsteps",
+    "url": "link alertlink alerturl",
+    # A bare State is as often a connection's or a port's.
+    "status": "alertstatus alertstate incidentstatus workflowstatus kibanaalertworkflowstatus triagestatus status",
+}
+COLUMNS = {field: names.split() for field, names in _COLUMNS.items()}
+# Any table may have a Status, so it is no sign of one that holds alerts.
+KNOWN = frozenset(chain.from_iterable(COLUMNS.values())) - {"status"}
+ZONE = re.compile(r"[\[( _]+((?i:utc|gmt)(?: ?[-+][\d:]+)?)[\])]?$| *[\[(]([A-Z]{2,3}T|[A-Z]\w+/[\w/]+)[\])]$")
+TIME_LIKE = re.compile(r"time|date|seen|detected|created|occurred|generated|observed|received|reported|triggered")
+LATER_TIME = re.compile(r"update|modif|close|resol|expir|due|end")
+DATE_LIKE = re.compile(r"\d{9}|(?:19|20)\d\d\D|\D(?:19|20)\d\d|\d/\d\d?/\d")
+TIME_OF_DAY = re.compile(r"\d\d?:\d\d")
+
+
+@lru_cache(maxsize=1024)
+def key(header: str) -> str:
+    return header_key(ZONE.sub("", header[:100]).lower().removeprefix("_source."))
+
+
+def time_in(row: dict[str, str]) -> str:
+    """From a known column, or else from one that sounds like a time and holds a date."""
+    guessed = (name for name, cell in reversed(row.items()) if _sounds_like_time(name) and DATE_LIKE.search(cell[:100]))
+    column = next(chain((name for name in COLUMNS["time"] if name in row), guessed), "")
+    if column == "date" and TIME_OF_DAY.match(row.get("time", "")) and ":" not in row["date"]:
+        return f"{row['date']} {row['time']}"
+    return row.get(column, "")
+
+
+def with_zone(options: ReadOptions, headers: Iterable[str]) -> ReadOptions:
+    """A header such as `Time (UTC+03:00)` gives the zone of its column."""
+    by_key = {key(header): header for header in headers}
+    known = [name for name in COLUMNS["time"] if name in by_key][:1]
+    names = ["date", "time"] if known == ["date"] else known or list(filter(_sounds_like_time, by_key))[:1]
+    if not (match := next(filter(None, (ZONE.search(by_key.get(name, "")[:100]) for name in names)), None)):
+        return options
+    zone = match[2] or match[1].upper()
+    try:
+        return replace(options, timezone=f"{ZONE_HOURS[zone]:+}" if zone in ZONE_HOURS else zone)
+    except IntakeError:
+        if options.timezone:
+            return options
+    raise IntakeError(
+        f"The zone of the column {match.string!r} is unknown or ambiguous. Name it with --timezone, such as "
+        "Asia/Kolkata (timezone=Asia/Kolkata in a URL).",
+        field="timezone",
+    )
+
+
+def _sounds_like_time(name: str) -> bool:
+    return bool(TIME_LIKE.search(name)) and not LATER_TIME.search(name)

@@ -28,7 +28,8 @@ _NAMES = {
     "vulnerability cvssv3 score, vulnerability cvss score",
     "component": "component, component name, package, package name, pkg name, library, dependency, "
     "software name, package name and version",
-    "installed_version": "installed version, component version, package version, current version, software version, version",
+    "installed_version": "installed version, component version, package version, current version, "
+    "software version, version",
     "fixed_version": "fixed version, fix version, fixed in, patched version",
     "location": "location, file, file path, filename, path, endpoint, affected url, uri, url",
     "line": "line, line number, start line",

@@ -1,6 +1,6 @@
 // What every HTMX request sends, and what happens when one fails.
 import { formatSpan } from "./countdown.js";
-import { toast } from "./toasts.js";
+import { dismissErrors, toast } from "./toasts.js";
 
 const POLL_TIMEOUT_MS = 12000;
 const banner = document.getElementById("offline");
@@ -17,12 +17,19 @@ document.addEventListener("htmx:configRequest", ({ detail }) => {
   if (isPoll(detail.elt)) detail.timeout = POLL_TIMEOUT_MS;
 });
 
+// The second half of a double click would land on whichever button has moved into the first one's place.
+document.addEventListener("click", (event) => {
+  if (event.detail < 2 || !event.target.closest("button")?.closest("[hx-post]")) return;
+  event.preventDefault();
+  event.stopPropagation();
+}, true);
+
 document.addEventListener("htmx:beforeSend", ({ detail: { xhr, requestConfig } }) => {
   // On the request itself, since the element that sent it may have been swapped out by the time it ends.
-  xhr.addEventListener("loadend", () => finished(xhr, requestConfig.elt));
+  xhr.addEventListener("loadend", () => finished(xhr, requestConfig));
 });
 
-function finished(xhr, source) {
+function finished(xhr, { elt: source, verb }) {
   const [, level, text] = xhr.getResponseHeader("X-Toast")?.match(/^(\w+) (.*)$/) ?? [];
   if (xhr.aborted) return;
   if (xhr.status === 0 || xhr.status > 501 || (xhr.status === 500 && isPoll(source))) {
@@ -36,6 +43,7 @@ function finished(xhr, source) {
     banner.hidden = true;
     refresh();
   }
+  if (verb !== "get" && xhr.status < 300) dismissErrors();
   if (text && !isPoll(source)) toast(decodeURIComponent(text), level);
   else if (xhr.status > 401 && !isPoll(source)) toast(`The server refused that (${xhr.status}).`, "error");
   if (xhr.status === 409) for (const name of ["conflict", "rows-changed"]) htmx.trigger(document.body, name);

@@ -13,4 +13,8 @@ export function toast(text, level = "success") {
   expire(element, level);
 }
 
+export function dismissErrors() {
+  for (const element of region.querySelectorAll(".error")) element.remove();
+}
+
 for (const element of region.children) expire(element, element.classList[1]);

@@ -149,6 +149,9 @@ def test_bulk_on_ticked_rows_and_on_all_that_match(visit, tenant, analyst):
     bar.get_by_role("button", name="Select all 110").click()
     expect(bar).to_contain_text("All 110 selected")
     bar.get_by_role("button", name="Verdict").click()
+    verdict = page.locator("#bulk-disposition").get_by_label("Verdict")
+    expect(verdict).to_have_value("")
+    verdict.select_option("false_positive")
     page.get_by_label("Close as well").check()
     assert_accessible(page)
     page.locator("#bulk-disposition").get_by_role("button", name="Apply").click()
@@ -170,6 +173,28 @@ def test_investigation_pages_are_accessible(visit, tenant, analyst, look):
     page.get_by_role("button", name="Add", exact=True).click()
     expect(page.get_by_role("link", name="dump.bin")).to_be_visible()
     assert_accessible(page)
+
+
+def test_a_double_click_does_not_act_on_the_row_that_moves_up(visit, tenant, analyst):
+    case = investigations.create(title="Case", actor=analyst)
+    for alert in make_alerts(tenant, 3):
+        investigations.link(alert.pk, case.pk, actor=analyst)
+    page = visit(analyst, case.get_absolute_url())
+    unlink, sent = page.get_by_role("button", name="Unlink"), []
+    page.on("request", lambda request: request.method == "POST" and sent.append(request.url.rpartition("/")[2]))
+    unlink.first.click()
+    expect(unlink).to_have_count(2)
+    page.mouse.down(click_count=2)
+    page.mouse.up(click_count=2)
+    page.get_by_label("Note", exact=True).fill("  ")
+    page.get_by_role("button", name="Add note").click()
+    expect(page.locator(".toast.error")).to_be_visible()
+    assert (sent.count(sent[0]), case.alerts.count()) == (1, 2)
+
+    page.get_by_label("Note", exact=True).fill("Corrected")
+    page.get_by_role("button", name="Add note").click()
+    expect(page.locator(".history .comment")).to_contain_text("Corrected")
+    expect(page.locator(".toast.error")).to_have_count(0, timeout=5000)  # sooner than it would expire
 
 
 def test_the_api_reference_needs_no_other_host(visit, analyst, live_server):

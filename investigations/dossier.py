@@ -56,7 +56,9 @@ class Dossier:
         return sorted(events, key=lambda event: event["created_at"], reverse=True)[:limit]
 
     def report(self) -> HttpResponse:
-        context = {"investigation": self.investigation, "dossier": self, "timeline": self.timeline()[::-1]}
+        timeline = self.timeline()[::-1]
+        notes = [event for event in timeline if event["type"] == "comment"]
+        context = {"investigation": self.investigation, "dossier": self, "timeline": timeline, "notes": notes}
         text = re.sub(r"\n{3,}", "\n\n", render_to_string("investigations/report.md", context))
         return download(f"{self.investigation.reference}.md", text.encode(), "text/markdown; charset=utf-8")
 

@@ -66,7 +66,14 @@ def edit(request: MemberRequest, id: str) -> HttpResponse:
 
 @writing
 def close(request: MemberRequest, id: str) -> HttpResponse:
-    investigation = workflow.close(id, **cleaned(forms.CloseForm(request.POST)), actor=request.member)
+    data = cleaned(forms.CloseForm(request.POST))
+    try:
+        investigation = workflow.close(id, **data, actor=request.member)
+    except Conflict:
+        if (closed := _find(request, id)).is_open or closed.conclusion == data["conclusion"]:
+            raise
+        workflow.add_note(id, data["conclusion"], actor=request.member)
+        raise Conflict(f"Someone has just closed {closed.reference}. Your conclusion is kept as a note.") from None
     return toast(_show(request, investigation), f"Closed {investigation.reference}.")
 
 
@@ -85,11 +92,11 @@ def add_evidence(request: MemberRequest, id: str) -> HttpResponse:
     name, text = request.POST.get("name", ""), request.POST.get("text", "")
     files = request.FILES.getlist("file")
     for file in files:
-        check_evidence_size(file.size or 0)
+        check_evidence_size(file.name, file.size)
     if text or not files:
-        workflow.add_evidence(id, name or "Note", text, actor=request.member)
+        workflow.add_evidence(id, name, text, actor=request.member)
     for file in files:
-        workflow.add_evidence(id, file.name or name, file.read(), actor=request.member)
+        workflow.add_evidence(id, file.name or "", file.read(), actor=request.member)
     return toast(_show(request, _find(request, id)), "Evidence added.")
 
 
@@ -115,7 +122,7 @@ def unlink(request: MemberRequest, id: str) -> HttpResponse:
     expected = request.POST.get("investigation")
     alert = workflow.unlink(id, expected=expected, actor=request.member)
     if request.htmx.target == "investigation":
-        return _show(request, _find(request, str(expected)))
+        return toast(_show(request, _find(request, str(expected))), f"Unlinked {alert.reference}.")
     return changed(request, alert)
 
 

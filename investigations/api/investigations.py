@@ -92,8 +92,8 @@ class Investigations(HistoryMixin, mixins.ListModelMixin, mixins.RetrieveModelMi
         """Add text, or a file."""
         data = validated(serializers.NewEvidenceSerializer, request.data)
         if file := data.get("file"):
-            check_evidence_size(file.size)
-        name, content = data.get("name") or (file.name if file else "Note"), file.read() if file else data["text"]
+            check_evidence_size(file.name, file.size)
+        name, content = data.get("name") or (file.name if file else ""), file.read() if file else data["text"]
         return Response(
             EvidenceSerializer(workflow.add_evidence(id, name, content, actor=self.member)).data, status=201
         )

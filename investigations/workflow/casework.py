@@ -17,7 +17,9 @@ from soc.accounts.models import Membership, ReferenceCounter
 from soc.activity import log
 from soc.core import search
 from soc.core.errors import Conflict, Invalid
-from soc.intake.errors import LimitExceeded
+from soc.intake.errors import too_large
+
+NAME_LENGTH = 200
 
 
 def lock(key: object, actor: Membership, *, must_be_open: bool = True) -> Investigation:
@@ -129,23 +131,34 @@ def add_evidence(key: object, name: str, content: str | bytes, *, actor: Members
     return evidence
 
 
-def check_evidence_size(size: int) -> None:
-    if size > settings.SOC_MAX_EVIDENCE_BYTES:
-        raise LimitExceeded(f"Evidence may have {settings.SOC_MAX_EVIDENCE_BYTES:,} bytes (SOC_MAX_EVIDENCE_BYTES).")
+def check_evidence_size(name: str | None, size: int | None) -> None:
+    if (size or 0) > settings.SOC_MAX_EVIDENCE_BYTES:
+        raise too_large(name or "The evidence", settings.SOC_MAX_EVIDENCE_BYTES, "SOC_MAX_EVIDENCE_BYTES")
 
 
 def store_evidence(investigation: Investigation, name: str, content: str | bytes, actor: Membership) -> Evidence:
     data = content.encode() if isinstance(content, str) else content
-    check_evidence_size(len(data))
+    name = _evidence_name(name, content)
+    check_evidence_size(name, len(data))
     if not data:
         raise Invalid("file", "Give some text, or a file that is not empty.")
     return Evidence.objects.create(
         tenant_id=investigation.tenant_id,
         investigation=investigation,
-        name=re.sub(r"[\x00-\x1f\x7f/\\]+", " ", name).strip()[:200] or "Evidence",
+        name=name,
         is_text=isinstance(content, str),
         size=len(data),
         sha256=hashlib.sha256(data).hexdigest(),
         data=data,
         added_by=str(actor),
     )
+
+
+def _evidence_name(name: str, content: str | bytes) -> str:
+    """Text with no name goes by its first line. A long name keeps its end, where the extension is."""
+    if isinstance(content, str):
+        name = name.strip() or content.lstrip()[:60].partition("\n")[0]
+    else:
+        name = name.replace("%22", '"')  # as browsers send a quote
+    name = re.sub(r"[\x00-\x1f\x7f/\\]+", " ", name).strip() or "Evidence"
+    return name if len(name) <= NAME_LENGTH else f"{name[: NAME_LENGTH - 21]}…{name[-20:]}"

@@ -86,6 +86,21 @@ def test_evidence_past_the_limit_is_refused_whole(pages, case, settings):
     files = [SimpleUploadedFile("small", b"x"), SimpleUploadedFile("large", b"x" * 11)]
     response = pages.post(f"/investigations/{case.pk}/evidence", {"file": files})
     assert (response.status_code, "SOC_MAX_EVIDENCE_BYTES" in response.text, case.evidence.count()) == (413, True, 0)
+    assert "large is larger than the limit of 10 bytes" in response.text
+
+
+def test_evidence_gets_a_name_that_tells_it_apart(pages, case):
+    files = [SimpleUploadedFile(name, b"x") for name in ("a %22b%22.txt", "c" * 240 + ".pcap")]
+    pages.post(f"/investigations/{case.pk}/evidence", {"file": files, "text": "whoami\r\nroot"})
+    text, quoted, long = (each.name for each in case.evidence.order_by("pk"))
+    assert (text, quoted, len(long), long[-6:]) == ("whoami", 'a "b".txt', 200, "c.pcap")
+
+
+def test_a_conclusion_that_comes_second_is_kept_as_a_note(pages, case, teammate):
+    workflow.close(case.pk, conclusion="Theirs", actor=teammate)
+    for conclusion in ("Mine", "Theirs"):
+        assert pages.post(f"/investigations/{case.pk}/close", {"conclusion": conclusion}).status_code == 409
+    assert (fresh(case).conclusion, [note.description for note in history(case, "comment")]) == ("Theirs", ["Mine"])
 
 
 @pytest.mark.parametrize(
@@ -126,6 +141,8 @@ def test_the_report_has_everything_and_keeps_text_as_text(api, url, case, tenant
     assert report.startswith(f"# {case.reference}: Odd logins\n")
     assert r"| \<img src=x\> \| \[a\](javascript:x) | New | Malicious |" in report
     assert "\\# Not a heading  \n\\- nor a list" in report
+    assert "\n\nfirst line  \n\\# second line\n" in report.partition("## Notes")[2]
+    assert "Changed verdict from undetermined to malicious" in report
     assert r"| first line \# second line |" in report
     assert (case.evidence.get().sha256 in report, "| host | web-01 | 1 |" in report) == (True, True)
 

@@ -22,6 +22,7 @@ class FindingType(models.TextChoices):
 
 ACKNOWLEDGED = "acknowledged"
 """An older system's word for triaged. Rows may hold it, and nothing here writes it."""
+CHANGE_ACCEPTED = "change_accepted"
 NO_LONGER_DETECTED = "no_longer_detected"
 CONSOLIDATED_DUPLICATE = "consolidated_duplicate"
 

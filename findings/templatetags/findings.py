@@ -3,11 +3,15 @@ from typing import Any
 from django import template
 from django.urls import reverse
 
-from findings.states import CONSOLIDATED_DUPLICATE, NO_LONGER_DETECTED
+from findings.states import CHANGE_ACCEPTED, CONSOLIDATED_DUPLICATE, NO_LONGER_DETECTED
 from soc.web.templatetags.ui import pretty_json
 
 register = template.Library()
-REASONS = {NO_LONGER_DETECTED: "No longer detected.", CONSOLIDATED_DUPLICATE: "A duplicate of another finding."}
+REASONS = {
+    NO_LONGER_DETECTED: "No longer detected.",
+    CONSOLIDATED_DUPLICATE: "A duplicate of another finding.",
+    CHANGE_ACCEPTED: "The change was accepted.",
+}
 
 
 @register.filter

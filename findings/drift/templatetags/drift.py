@@ -1,5 +1,6 @@
 from django import template
 
+from findings.drift import names
 from findings.drift.changes import Dimension
 from findings.drift.models import SNAPSHOTS, DriftScope
 from findings.drift.records import SNAPSHOT_TOOL
@@ -7,6 +8,8 @@ from findings.models import Finding
 from findings.states import Status
 
 register = template.Library()
+register.filter("setting_name", names.of_setting)
+register.filter("value_name", names.of_value)
 
 
 @register.simple_tag(takes_context=True)

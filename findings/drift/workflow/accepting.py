@@ -9,14 +9,13 @@ from findings.drift.models import DriftScope, loaded, stored
 from findings.drift.records import key_of
 from findings.drift.workflow.base import lock, save, unaccepted
 from findings.models import Finding
-from findings.states import Status
+from findings.states import CHANGE_ACCEPTED, Status
 from findings.workflow.status import move
 from soc.accounts.capabilities import Capability
 from soc.accounts.models import Membership
 from soc.activity import log
 from soc.core.errors import Conflict
 
-CHANGE_ACCEPTED = "change_accepted"
 STALE = "Nothing was accepted: this has changed since the page was loaded. Reload it and look again."
 
 

@@ -15,6 +15,7 @@ from alerts.models import Alert
 from soc.accounts.models import Membership, Tenant
 from soc.core.ids import first_uuid7_at
 from soc.core.severity import RANK, Severity
+from soc.intake.values import as_line
 from soc.notifications import text
 from soc.notifications.evaluation import evaluator, newly_true
 from soc.notifications.kinds import Kind
@@ -26,6 +27,7 @@ WARNING = timedelta(minutes=10)
 COMMIT_LAG = timedelta(minutes=10)
 """Far longer than intake takes from making an alert's id to committing it."""
 REMEMBERED = timedelta(days=30)
+NOTE_LENGTH = 500
 CLOCKS = {"pickup": "Pick-up", "resolve": "Resolve"}
 
 
@@ -48,10 +50,11 @@ def raised(tenant: Tenant, rows: Iterable[Mapping[str, Any]]) -> None:
     emit(event)
 
 
-def assigned(alert: Alert, actor: Membership) -> None:
+def assigned(alert: Alert, actor: Membership, note: str = "") -> None:
     if alert.assigned_to_id not in (None, actor.user_id):
         event = _about(alert, Kind.ALERT_ASSIGNED, "Assigned to you", actor, "assignee=me&status=open")
         event.recipient_id = alert.assigned_to_id
+        event.body += note and f": {as_line(note, NOTE_LENGTH)}"
         emit(event)
 
 

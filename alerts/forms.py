@@ -18,12 +18,16 @@ class StatusField(forms.ChoiceField):
 
 
 class StatusForm(ReasonForm):
-    status = StatusField(choices=Status.choices, initial=Status.CLOSED)
+    status = StatusField(
+        choices=Status.choices, initial=Status.CLOSED, help_text="Choosing an open status reopens ended alerts."
+    )
     field_order = ["status"]
 
 
 class DispositionForm(ReasonForm):
-    disposition = forms.ChoiceField(label="Verdict", choices=Disposition.choices, initial=Disposition.FALSE_POSITIVE)
+    disposition = forms.ChoiceField(
+        label="Verdict", choices=[("", "Choose…"), *Disposition.choices], help_text="It replaces any verdict they have."
+    )
     close = forms.BooleanField(label="Close as well", required=False)
     field_order = ["disposition"]
 

@@ -84,5 +84,6 @@ def step(operation: OperationRun) -> bool:
         run = import_report(operation.tenant, stream, Delivery(**params), actor=actor, queued_at=operation.created_at)
     operation.total = operation.done = run.received
     operation.result, operation.summary = receipts.as_dict(run), receipts.as_text(run)
+    operation.caveat = run.caveat
     operation.result_url = "" if run.dry_run else run.get_absolute_url()
     return True

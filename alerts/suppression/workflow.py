@@ -21,6 +21,8 @@ from soc.operations import runs
 from soc.operations.models import OperationRun
 
 LONGEST = timedelta(days=366)
+SAME_END = timedelta(hours=1)
+"""A form that is sent twice asks for an end that is a little later the second time."""
 CLOSED_PER_STEP = 100
 
 
@@ -54,6 +56,10 @@ def create(
         raise Invalid("reason", "Say why these alerts need no attention.")
     if not timedelta(0) < expires_at - timezone.now() <= LONGEST:
         raise Invalid("expires_at", "Give a time in the future, within a year.")
+    alike = SuppressionRule.objects.for_tenant(actor.tenant).filter(source=rule.source, rule=rule.rule)
+    alike = alike.filter(entities=rule.entities, expires_at__gt=max(timezone.now(), expires_at - SAME_END))
+    if alike.exists() and not (close_open and closable(rule).exists()):
+        raise Conflict("A rule with these conditions is in force already, for at least as long.")
     rule.reason, rule.expires_at = reason.strip(), expires_at
     rule.save(force_insert=True)
     log.record(rule, "suppression_added", f"Suppressed: {rule}", actor=actor, after=expires_at, reason=rule.reason)

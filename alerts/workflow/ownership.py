@@ -86,7 +86,7 @@ def assign(
     changes_hands = user != alert.assigned_to
     _hand(alert, user, actor, note)
     if changes_hands:
-        events.assigned(alert, actor)
+        events.assigned(alert, actor, note)
     return alert
 
 

@@ -63,6 +63,13 @@ class ImportRun(TenantModel):
         return self._state.adding
 
     @property
+    def caveat(self) -> str:
+        """Why a reader must not take the report for a whole, clean scan, in a word or two."""
+        if self.state in (RunState.HELD, RunState.PARTIAL, RunState.OUTDATED):
+            return self.get_state_display()
+        return "In doubt" if self.state == RunState.COMPLETE and self.reason else ""
+
+    @property
     def can_confirm(self) -> bool:
         return self.state == RunState.HELD
 

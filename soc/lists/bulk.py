@@ -113,7 +113,10 @@ def step(run: OperationRun) -> bool:
     run.done += len(items)
     failed = run.result["failed"]
     run.summary = f"{run.result['succeeded']:,} done" + (f", {failed:,} refused." if failed else ".")
-    return len(items) < STEP_ITEMS
+    finished = len(items) < STEP_ITEMS
+    if finished and failed:
+        run.caveat = "Partly refused" if run.result["succeeded"] else "Refused"
+    return finished
 
 
 def _draft(listing: Listing, actor: Membership) -> OperationRun:

@@ -85,14 +85,15 @@ def save_view(request: MemberRequest, listing: Listing) -> HttpResponse:
     listing.matching(request.member, query)
     if data["shared"]:
         request.member.require(Capability.ALERTS_WRITE)
-    SavedView.objects.for_tenant(request.member.tenant).update_or_create(
+    _, is_new = SavedView.objects.for_tenant(request.member.tenant).update_or_create(
         tenant=request.member.tenant,
         owner=request.member,
         listing=listing.name,
         name=data["name"],
         defaults={"query": query.urlencode(), "shared": data["shared"]},
     )
-    return go_to(request, f"{reverse(listing.name)}?{query.urlencode()}", f"Saved the view {data['name']}.")
+    message = f"{'Saved the' if is_new else 'Replaced your earlier'} view {data['name']}."
+    return go_to(request, f"{reverse(listing.name)}?{query.urlencode()}", message)
 
 
 @page(Capability.ALERTS_READ, "POST")

@@ -103,11 +103,15 @@ class RuleAdmin(TenantAdmin):
 
 @admin.register(Delivery, site=site)
 class DeliveryAdmin(ReadOnlyTenantAdmin):
-    list_display = ["event", "tenant", "destination", "state", "attempts", "error", "created_at"]
+    list_display = ["event", "destination", "state", "error", "queued"]
     fields = ["event", "tenant", "destination", "state", "attempts", "error", "created_at", "next_attempt", "sent_at"]
     list_filter = [TenantFilter, "state"]
     list_select_related = ["event", "tenant", "destination"]
     actions = ["send_again"]
+
+    @admin.display(ordering="created_at")
+    def queued(self, delivery: Delivery) -> str:
+        return local_time(delivery.created_at)
 
     @admin.display(description="Next attempt")
     def next_attempt(self, delivery: Delivery) -> str:

@@ -6,6 +6,7 @@ from django.core.exceptions import ValidationError
 from soc.notifications import channels
 from soc.notifications.models import Channel, Destination, Rule
 
+UNSEEN = " It is never shown again, so after an error enter it once more."
 KEEP = " It is never shown again: leave it empty to keep what is stored."
 SHORTEST_SECRET = 16
 
@@ -13,7 +14,7 @@ SHORTEST_SECRET = 16
 def _secret(label: str, help_text: str, **options: Any) -> forms.CharField:
     """A password widget never renders its value, not even in a form that comes back with errors."""
     widget = forms.PasswordInput(attrs={"autocomplete": "new-password", "class": "vLargeTextField"})
-    return forms.CharField(label=label, required=False, widget=widget, help_text=help_text + KEEP, **options)
+    return forms.CharField(label=label, required=False, widget=widget, help_text=help_text, **options)
 
 
 class DestinationForm(forms.ModelForm[Destination]):
@@ -32,6 +33,8 @@ class DestinationForm(forms.ModelForm[Destination]):
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
+        for name in {"url", "secret"} & self.fields.keys():
+            self.fields[name].help_text += UNSEEN if self.instance._state.adding else KEEP
         if self.instance.channel == Channel.EMAIL:
             self.initial["recipients"] = self.instance.address
 

@@ -10,7 +10,7 @@ class OperationSerializer(serializers.ModelSerializer[OperationRun]):
     class Meta:
         model = OperationRun
         fields = read_only_fields = [
-            *("id", "kind", "title", "state", "total", "done", "summary", "result"),
+            *("id", "kind", "title", "state", "total", "done", "summary", "caveat", "result"),
             *("created_at", "started_at", "finished_at"),
         ]
 

@@ -32,6 +32,13 @@ class OperationRun(TenantModel):
     result = models.JSONField(default=dict)
     result_url = models.CharField(max_length=2000, blank=True, help_text="The page that shows what it did.")
     summary = models.TextField(blank=True, help_text="The outcome, or the cause of failure, in a sentence.")
+    caveat = models.CharField(
+        max_length=40,
+        blank=True,
+        default="",
+        db_default="",
+        help_text="Why a run that succeeded needs a look, in a word or two.",
+    )
     attempts = models.IntegerField(default=0, help_text="Starts since the last step that committed.")
     created_at = models.DateTimeField(db_default=Now())
     started_at = models.DateTimeField(null=True)

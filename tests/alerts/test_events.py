@@ -74,6 +74,11 @@ def test_a_bulk_assignment_is_summarised(analyst, teammate):
     assert ([line[:4] for line in lines[:5]], lines[5:]) == (["ALT-"] * 5, [f"and {115 - BURST} more"])
 
 
+def test_a_hand_overs_note_is_in_the_notice(alert, analyst, teammate):
+    workflow.assign(alert.pk, teammate.user_id, note="Call\nthe owner", actor=analyst)
+    assert events(alert.tenant, Kind.ALERT_ASSIGNED)[-1].body == "By Test Analyst: Call the owner"
+
+
 def test_malicious_is_news_once_and_to_the_others(alert, analyst, teammate):
     workflow.set_disposition(alert.pk, "suspicious", actor=analyst)
     workflow.set_disposition(alert.pk, "true_positive", actor=analyst)

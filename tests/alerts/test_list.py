@@ -161,6 +161,11 @@ def test_a_saved_view_is_private_unless_shared(pages, teammate):
     assert (colleague.post(delete).status_code, pages.post(delete).status_code) == (403, 302)
 
 
+def test_saving_under_a_name_in_use_says_that_it_replaced_the_view(pages):
+    for query, said in (("severity=low", "Saved the view Mine too."), ("severity=high", "Replaced your earlier view")):
+        assert said in pages.post(f"/alerts/save?{query}", {"name": "Mine too"}, follow=True).text
+
+
 def test_an_empty_list_says_why(pages, tenant):
     assert "No alerts have arrived yet" in pages.get("/alerts").text
     make_alert(tenant)

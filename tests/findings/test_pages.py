@@ -84,6 +84,14 @@ def test_dry_run_from_the_upload_page_changes_nothing(tenant, pages):
     assert by_title(tenant) == {}
 
 
+def test_a_scan_in_doubt_is_marked_wherever_its_state_shows(tenant, pages):
+    pages.post("/findings/upload", {"scope": "shop", "file": SimpleUploadedFile("a.json", b"[]")}, headers=HTMX)
+    [operation] = finish_operations()
+    assert "In doubt: Import a.json into shop" in pages.get("/notices").text
+    for path in (operation.get_absolute_url(), operation.result_url, "/findings/scopes", "/findings/scope?key=shop"):
+        assert '<span class="tag warning">In doubt</span>' in pages.get(path).text, path
+
+
 def test_held_run_offers_confirmation_only_to_those_who_may(tenant, pages, viewer):
     scan(tenant, "a", "b")
     path = scan(tenant, hold="Why").get_absolute_url()

@@ -54,6 +54,16 @@ class Migration(migrations.Migration):
                     "summary",
                     models.TextField(blank=True, help_text="The outcome, or the cause of failure, in a sentence."),
                 ),
+                (
+                    "caveat",
+                    models.CharField(
+                        blank=True,
+                        db_default="",
+                        default="",
+                        help_text="Why a run that succeeded needs a look, in a word or two.",
+                        max_length=40,
+                    ),
+                ),
                 ("attempts", models.IntegerField(default=0, help_text="Starts since the last step that committed.")),
                 ("created_at", models.DateTimeField(db_default=django.db.models.functions.datetime.Now())),
                 ("started_at", models.DateTimeField(null=True)),

@@ -29,6 +29,13 @@ def test_a_bad_rule_is_refused_by_field(lead, tenant, change, field):
     assert not SuppressionRule.objects.for_tenant(tenant).exists()
 
 
+def test_a_rule_in_force_may_be_extended_but_not_repeated(suppress, lead):
+    suppress(rule="scan", entities=["web-01"])
+    body = {"rule": "scan", "entities": ["web-01"], "reason": "Again"}
+    ends = [timezone.now() + timedelta(days=days) for days in (1, 7)]
+    assert [lead.post("/api/v1/suppressions", body | {"expires_at": end}).status_code for end in ends] == [409, 201]
+
+
 def test_an_analyst_can_read_rules_but_not_change_them(suppress, api):
     rule = suppress(rule="scan")
     assert [each["id"] for each in api.get("/api/v1/suppressions").json()["items"]] == [rule["id"]]

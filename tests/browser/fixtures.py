@@ -8,9 +8,17 @@ from axe_playwright_python.sync_playwright import Axe
 from django.conf import settings as django_settings
 from playwright.sync_api import expect, sync_playwright
 
+from tests.browser.gate import Gate
 from tests.support import page_for
 
 expect.set_options(timeout=15_000)
+# A person cannot type into a page that has not been drawn, and Playwright can. Hidden fields make it wait as well.
+WAIT_FOR_SCRIPTS = """{
+  const sheet = new CSSStyleSheet();
+  sheet.replaceSync(".shell { visibility: hidden }");
+  document.adoptedStyleSheets = [sheet];
+  addEventListener("DOMContentLoaded", () => { document.adoptedStyleSheets = []; });
+}"""
 
 
 @pytest.fixture(scope="module")
@@ -26,18 +34,27 @@ def chromium():
 
 
 @pytest.fixture
-def visit(chromium, live_server, transactional_db):
+def served(live_server, transactional_db):
+    """The live server's address. It answers only while the test runs."""
+    server = live_server.thread.httpd
+    if not isinstance(server.get_app(), Gate):
+        server.set_app(Gate(server.get_app()))
+    with server.get_app().opened():
+        yield live_server.url
+
+
+@pytest.fixture
+def visit(chromium, served):
     """Fails the test on any script error or breach of the content security policy."""
     contexts, problems = [], []
 
     def open_page(member, path, *, clock=None, **options):
-        context = chromium.new_context(
-            base_url=live_server.url, **{"viewport": {"width": 1440, "height": 900}} | options
-        )
+        context = chromium.new_context(base_url=served, **{"viewport": {"width": 1440, "height": 900}} | options)
         contexts.append(context)
+        context.add_init_script(WAIT_FOR_SCRIPTS)
         if member:
             name = django_settings.SESSION_COOKIE_NAME
-            context.add_cookies([{"name": name, "value": page_for(member).cookies[name].value, "url": live_server.url}])
+            context.add_cookies([{"name": name, "value": page_for(member).cookies[name].value, "url": served}])
         page = context.new_page()
         page.on("pageerror", lambda error: problems.append(error.stack))
         page.on("console", lambda line: "Content Security Policy" in line.text and problems.append(line.text))

@@ -197,11 +197,11 @@ def test_a_double_click_does_not_act_on_the_row_that_moves_up(visit, tenant, ana
     expect(page.locator(".toast.error")).to_have_count(0, timeout=5000)  # sooner than it would expire
 
 
-def test_the_api_reference_needs_no_other_host(visit, analyst, live_server):
+def test_the_api_reference_needs_no_other_host(visit, analyst, served):
     page = visit(analyst, "/queue")
     requested = []
     page.on("request", lambda request: requested.append(request.url))
     page.goto("/api/docs")
     for path in ("/api/v1/alerts/queue", "/api/alerts/{id}/disposition"):
         expect(page.locator(f'[data-path="{path}"]')).to_be_visible()
-    assert [url for url in requested if not url.startswith((live_server.url, "data:"))] == []
+    assert [url for url in requested if not url.startswith((served, "data:"))] == []

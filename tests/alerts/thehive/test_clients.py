@@ -38,13 +38,13 @@ ELASTALERT = {
 
 
 @pytest.fixture
-def secret(live_server, boss):
+def secret(served, boss):
     return workflow.create(name="Feeder", tool="thehive", actor=boss)[1]
 
 
 @pytest.fixture
-def hive(live_server, secret):
-    client = TheHiveApi(url=live_server.url, apikey=secret)
+def hive(served, secret):
+    client = TheHiveApi(url=served, apikey=secret)
     client.session.trust_env = False
     with client.session:
         yield client
@@ -74,10 +74,10 @@ def test_thehive4py_attaches_a_file_that_is_kept_as_name_and_hash(hive, tenant, 
     assert stored.times_seen == 1
 
 
-def test_elastalerts_request_makes_one_alert(live_server, secret, tenant):
+def test_elastalerts_request_makes_one_alert(served, secret, tenant):
     headers = {"Content-Type": "application/json", "Authorization": f"Bearer {secret}"}
     body, direct = json.dumps(ELASTALERT, indent=4, sort_keys=True), {"http": ""}
-    answers = [requests.post(f"{live_server}/api/alert", body, headers=headers, proxies=direct) for _ in range(2)]
+    answers = [requests.post(f"{served}/api/alert", body, headers=headers, proxies=direct) for _ in range(2)]
     alert = Alert.objects.for_tenant(tenant).get()
     assert [(answer.status_code, answer.json()["id"]) for answer in answers] == [(201, str(alert.pk))] * 2
     assert (alert.severity, alert.host, alert.ip, alert.techniques) == ("high", "bastion-1", "192.0.2.7", ["T1110"])

@@ -18,6 +18,7 @@ from findings.summary import search_document
 from findings.workflow.status import CLEARED_ON_REOPENING
 from soc.accounts.models import ReferenceCounter
 from soc.activity import log
+from soc.activity.models import Activity
 from soc.core import sql
 from soc.core.ids import uuid7
 
@@ -69,20 +70,8 @@ class Writer:
         self.shared_entry = shared | {"subject_type": "finding", "created_at": now}
 
     def create(self, records: dict[str, FindingRecord]) -> None:
-        run, now = self.run, self.now
-        shared = {"tenant_id": run.tenant_id, "finding_type": run.finding_type, "status": Status.NEW, "times_seen": 1}
-        shared |= dict.fromkeys(["first_seen_at", "last_seen_at", "created_at", "updated_at"], now)
-        references = ReferenceCounter.take(run.tenant_id, "FND", len(records))
-        for batch in batches(zip(references, records.items(), strict=True)):
-            rows: list[Row] = [
-                self._details(uuid7(), reference, key, record) | shared | self.deadlines[record.severity]
-                for reference, (key, record) in batch
-            ]
-            sql.insert_rows(Finding, rows)
-            log.write(
-                self._entry(row["id"], row["reference"], "created", f"Detected by {row['tool']}", None, Status.NEW)
-                for row in rows
-            )
+        references = ReferenceCounter.take(self.run.tenant_id, "FND", len(records))
+        sql.insert_batches(map(self._new_rows, batches(zip(references, records.items(), strict=True))))
 
     def see(self, pairs: Sequence[tuple[Known, FindingRecord]]) -> None:
         same, changed = [], []
@@ -126,6 +115,20 @@ class Writer:
                 for pk, name, to in batch
             )
         return len(rows)
+
+    def _new_rows(self, batch: list[tuple[str, tuple[str, FindingRecord]]]) -> list[sql.Table]:
+        run, now = self.run, self.now
+        shared = {"tenant_id": run.tenant_id, "finding_type": run.finding_type, "status": Status.NEW, "times_seen": 1}
+        shared |= dict.fromkeys(["first_seen_at", "last_seen_at", "created_at", "updated_at"], now)
+        rows: list[Row] = [
+            self._details(uuid7(), reference, key, record) | shared | self.deadlines[record.severity]
+            for reference, (key, record) in batch
+        ]
+        history = [
+            self._entry(row["id"], row["reference"], "created", f"Detected by {row['tool']}", None, Status.NEW)
+            for row in rows
+        ]
+        return [(Finding, rows), (Activity, history)]
 
     def _rewrite(self, batch: list[tuple[Known, FindingRecord]], reopening: Row) -> None:
         rows, history = [], []

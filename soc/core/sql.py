@@ -1,6 +1,7 @@
 """The few set-based operations that the ORM makes slow."""
 
-from collections.abc import Iterable, Mapping, Sequence
+import selectors
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -12,6 +13,8 @@ from django.db.models import JSONField, Model
 
 _direct: WeakKeyDictionary[psycopg.Connection[Any], bool] = WeakKeyDictionary()
 Params = Mapping[str, Any] | Sequence[Any]
+Rows = Sequence[Mapping[str, Any]]
+Table = tuple[type[Model], Rows]
 
 
 def fetch(sql: str, params: Params = (), *, prepare: bool = False) -> list[tuple[Any, ...]]:
@@ -65,19 +68,41 @@ def array(values: Iterable[object]) -> str:
     return "{" + ",".join(map(str, values)) + "}"
 
 
-def insert_rows(model: type[Model], rows: Sequence[Mapping[str, Any]]) -> None:
+def insert_rows(model: type[Model], rows: Rows) -> None:
     """Insert dicts that share the same column names in one statement; other columns take their `db_default`.
 
     The rows travel as one JSON parameter, which skips the ORM's work per value.
     """
-    if rows:
-        table = model._meta.db_table
-        columns = ", ".join(f'"{column}"' for column in rows[0])
-        execute(
-            f"INSERT INTO {table} ({columns}) SELECT {columns} FROM json_populate_recordset(NULL::{table}, %s)",
-            [as_json(rows)],
-            prepare=True,
-        )
+    insert_together((model, rows))
+
+
+def insert_together(*tables: Table) -> None:
+    """As `insert_rows`, for several tables in one statement."""
+    inserts, params = [], []
+    for model, rows in tables:
+        if rows:
+            table, names = model._meta.db_table, ", ".join(f'"{column}"' for column in rows[0])
+            inserts.append(
+                f"INSERT INTO {table} ({names}) SELECT {names} FROM json_populate_recordset(NULL::{table}, %s)"
+            )
+            params.append(as_json(rows))
+    if inserts:
+        earlier = ", ".join(f"step{number} AS ({insert})" for number, insert in enumerate(inserts[:-1]))
+        execute(f"{earlier and 'WITH'} {earlier} {inserts[-1]}".lstrip(), params, prepare=True)
+
+
+def insert_batches(batches: Iterator[Sequence[Table]]) -> None:
+    """Within a transaction, `insert_together` for each batch. The next is built while the database writes this one."""
+    raw, batch = connection.connection, next(batches, None)
+    _can_prepare(raw)  # it asks the server the first time, which a pipeline would not wait for
+    with connection.wrap_database_errors, selectors.DefaultSelector() as socket:
+        socket.register(raw.fileno(), selectors.EVENT_WRITE)
+        while batch:
+            with raw.pipeline():  # `execute` returns at once, and leaving the block waits for its result
+                insert_together(*batch)
+                while raw.pgconn.flush():  # or most of the statement would stay in libpq's buffer until then
+                    socket.select()
+                batch = next(batches, None)
 
 
 def lock(name: str, *, wait: bool = True) -> bool:

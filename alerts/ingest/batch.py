@@ -155,12 +155,14 @@ class Batch:
             Occurrence.objects.for_tenant(self.tenant).filter(digest__in=self.expired_digests).update(digest=None)
         if self.changed:
             self._write_merges()
-        sql.insert_rows(Occurrence, self.occurrences)  # their foreign keys are checked at commit
+        # Their foreign keys are checked at commit. Many go in before the counter is locked; one is not worth a trip.
+        lone = self.occurrences if len(self.occurrences) == 1 else []
+        sql.insert_rows(Occurrence, [] if lone else self.occurrences)
         references = ReferenceCounter.take(self.tenant.pk, "ALT", len(self.created))
         for alert, reference in zip(self.created, references, strict=True):
             alert["reference"] = reference
             alert["search"] = summary.search_document(alert, alert["search"])
-        sql.insert_rows(Alert, self.created)
+        sql.insert_together((Occurrence, lone), (Alert, self.created))
         risen = [alert for id, alert in self.changed.items() if alert["severity"] != self.before[id]]
         events.raised(self.tenant, [alert for alert in self.created + risen if not rows.is_suppressed(alert)])
 

@@ -1,7 +1,10 @@
 """Getting the configured database, embedded or external, ready for a command."""
 
+import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
+from typing import Any
 
 from django.conf import settings
 from django.core.management import call_command
@@ -14,6 +17,7 @@ from soc.runtime.errors import StartupError
 from soc.runtime.postgres import EmbeddedPostgres
 
 OLDEST_VERSION = 15
+_thread = threading.local()
 
 
 @contextmanager
@@ -46,6 +50,18 @@ def migrate() -> None:
     finally:
         guard.close()
         del connections["migration_lock"]
+
+
+def trust_busy_connection(**signal: Any) -> None:
+    """As a request starts: Django would test the connection, which is a tenth of a poll or of taking one alert.
+
+    So a thread tests its own once a second at most. If the server has gone since, that request gets its 503.
+    """
+    now = time.monotonic()
+    if now < getattr(_thread, "trusted_until", 0):
+        connection.health_check_done = True
+    else:
+        _thread.trusted_until = now + 1
 
 
 def answers() -> bool:

@@ -10,11 +10,13 @@ from typing import Any
 
 import psutil
 from django.conf import settings
+from django.core.signals import request_started
 from django.core.wsgi import get_wsgi_application
 from granian import Granian
 from granian.constants import HTTPModes, Interfaces
 from granian.log import LogLevels
 
+from soc.runtime.database import trust_busy_connection
 from soc.runtime.errors import StartupError
 from soc.runtime.supervisor import exit_with_parent
 
@@ -78,6 +80,7 @@ def _load() -> Callable[..., Iterable[bytes]]:
     exit_with_parent()
     django = get_wsgi_application()
     import_module(settings.ROOT_URLCONF)
+    request_started.connect(trust_busy_connection)
     sys.setswitchinterval(0.001)  # a poll waits less for its turn beside a large batch
 
     def application(environ: dict[str, Any], start_response: Any) -> Iterable[bytes]:

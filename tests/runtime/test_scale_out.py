@@ -74,6 +74,10 @@ def test_two_of_each_start_together_and_share_the_work():
                 )
             assert call(1, "GET", "/api/v1/alerts?status=closed&disposition=benign").json["total"] == 150
 
+            report = {"findings": [{"title": f"Flaw {number}", "severity": "low"} for number in range(4100)]}
+            assert call(0, "POST", "/api/v1/findings/imports?scope=shop", report).json["created"] == 4100
+            assert call(1, "GET", "/api/v1/findings").json["total"] == 4100
+
             with soc.connect() as database:
                 wait_until(
                     lambda: database.execute("SELECT count(*) FROM procrastinate_workers").fetchone() == (2,), "workers"

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from functools import lru_cache
 from itertools import chain
+from unicodedata import normalize
 
 from soc.intake.errors import IntakeError
 from soc.intake.options import ReadOptions
@@ -50,13 +51,13 @@ KNOWN = frozenset(chain.from_iterable(COLUMNS.values())) - {"status"}
 ZONE = re.compile(r"[\[( _]+((?i:utc|gmt)(?: ?[-+][\d:]+)?)[\])]?$| *[\[(]([A-Z]{2,3}T|[A-Z]\w+/[\w/]+)[\])]$")
 TIME_LIKE = re.compile(r"time|date|seen|detected|created|occurred|generated|observed|received|reported|triggered")
 LATER_TIME = re.compile(r"update|modif|close|resol|expir|due|end")
-DATE_LIKE = re.compile(r"\d{9}|(?:19|20)\d\d\D|\D(?:19|20)\d\d|\d/\d\d?/\d")
+DATE_LIKE = re.compile(r"^4\d{4}[.,]\d|\d{9}|(?:19|20)\d\d\D|\D(?:19|20)\d\d|\d/\d\d?/\d")
 TIME_OF_DAY = re.compile(r"\d\d?:\d\d")
 
 
 @lru_cache(maxsize=1024)
 def key(header: str) -> str:
-    return header_key(ZONE.sub("", header[:100]).lower().removeprefix("_source."))
+    return header_key(ZONE.sub("", _plain(header)).lower().removeprefix("_source."))
 
 
 def time_in(row: dict[str, str]) -> str:
@@ -70,10 +71,10 @@ def time_in(row: dict[str, str]) -> str:
 
 def with_zone(options: ReadOptions, headers: Iterable[str]) -> ReadOptions:
     """A header such as `Time (UTC+03:00)` gives the zone of its column."""
-    by_key = {key(header): header for header in headers}
+    by_key = {key(header): _plain(header) for header in headers}
     known = [name for name in COLUMNS["time"] if name in by_key][:1]
     names = ["date", "time"] if known == ["date"] else known or list(filter(_sounds_like_time, by_key))[:1]
-    if not (match := next(filter(None, (ZONE.search(by_key.get(name, "")[:100]) for name in names)), None)):
+    if not (match := next(filter(None, (ZONE.search(by_key.get(name, "")) for name in names)), None)):
         return options
     zone = match[2] or match[1].upper()
     try:
@@ -86,6 +87,10 @@ def with_zone(options: ReadOptions, headers: Iterable[str]) -> ReadOptions:
         "Asia/Kolkata (timezone=Asia/Kolkata in a URL).",
         field="timezone",
     )
+
+
+def _plain(header: str) -> str:
+    return normalize("NFKC", header[:100])
 
 
 def _sounds_like_time(name: str) -> bool:

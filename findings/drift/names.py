@@ -4,6 +4,9 @@ import re
 
 # Entra's built-in roles that conditional access usually names. A role's template id is the same in every tenant.
 ROLES = {
+    "db506228-d27e-4b7d-95e5-295956d6615f": "Agent ID Administrator",
+    "6b942400-691f-4bf0-9d12-d8a254a2baf5": "Agent Registry Administrator",
+    "d2562ede-74db-457e-a7b6-544e236ebb61": "AI Administrator",
     "9b895d92-2cd3-44c7-9d02-a6ac2d5ea5c3": "Application Administrator",
     "cf1c38e5-3621-4004-a7cb-879624dced7c": "Application Developer",
     "c4e39bd9-1100-46d3-8c65-fb160da0071f": "Authentication Administrator",
@@ -29,6 +32,7 @@ ROLES = {
     "8ac3fc64-6eca-42ea-9e69-59f4c7b60eb2": "Hybrid Identity Administrator",
     "3a2c62db-5318-420d-8d74-23affee5d9d5": "Intune Administrator",
     "4d6ac14f-3453-41d0-bef9-a3e0c569773a": "License Administrator",
+    "1707125e-0aa2-4d4d-8655-a7c786c76a25": "Microsoft 365 Backup Administrator",
     "966707d0-3269-4727-9be2-8c3a10f19b9d": "Password Administrator",
     "11648597-926c-4cf3-9c36-bcebb0ba8dcc": "Power Platform Administrator",
     "7be44c8a-adaf-4e2a-84d6-ab2649e08a13": "Privileged Authentication Administrator",
@@ -39,6 +43,7 @@ ROLES = {
     "f28a1f50-f6e7-4571-818b-6a12f2af6b6c": "SharePoint Administrator",
     "69091246-20e8-4a56-aa4d-066075b2a7a8": "Teams Administrator",
     "fe930be7-5e62-47db-91af-98c3a49a38b1": "User Administrator",
+    "11451d60-acb2-45eb-a7d6-43d0f0125c13": "Windows 365 Administrator",
 }
 CATALOG_ID = re.compile(r"(?:device_|user_)?vendor_msft_(?:policy_config_)?(?:\S*~)?([^\s~]+)")
 

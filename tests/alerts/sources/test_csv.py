@@ -89,6 +89,7 @@ def test_a_markdown_fence_is_no_alert():
     ("header", "cell"),
     [
         ("Time (UTC+03:00)", "2026-03-14 18:30"),
+        ("Detected On（UTC+03:00）", "46095.770833"),
         ("time_utc", "2026-03-14 15:30"),
         ("Timestamp [EST]", "2026-03-14 10:30"),
         ("Detected On (Europe/Berlin)", "2026-03-14 16:30"),

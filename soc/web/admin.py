@@ -12,6 +12,7 @@ from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import redirect
 from django.utils import timezone
 
+from soc.accounts.access import current_member
 from soc.accounts.models import Tenant, TenantModel, User
 from soc.activity import log
 
@@ -42,6 +43,8 @@ class AdminSite(admin.AdminSite):
                     raise PermissionDenied
                 return redirect_to_login(request.get_full_path())
             timezone.activate(user_of(request).time_zone)
+            if "tenant" not in request.GET:  # here that is a filter, and may name a tenant that one is not in
+                current_member(request)  # forms, and the link back, start in the tenant of the page that led here
             return guarded(request, *args, **kwargs)
 
         return in_time_zone

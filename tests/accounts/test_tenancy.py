@@ -67,6 +67,14 @@ def test_a_link_stays_in_the_tenant_of_our_page_that_held_it(pages, analyst, out
     assert 'data-tenant="globex"' in pages.get("/queue?tenant=globex", headers={"Referer": referrer}).text
 
 
+def test_admin_starts_in_the_tenant_of_the_page_that_led_to_it(boss, outsider):
+    factories.MembershipFactory(tenant=outsider.tenant, user=boss.user, role="admin")
+    pages = page_for(boss)
+    pages.get("/queue?tenant=globex")
+    pages.get("/admin/", headers={"Referer": "http://testserver/queue?tenant=acme"})
+    assert pages.get("/admin/accounts/team/add/").context["adminform"].form.initial["tenant"] == boss.tenant
+
+
 def test_naming_a_tenant_one_is_not_in_is_a_404(pages, api, outsider):
     assert pages.get("/queue?tenant=globex").status_code == pages.get("/queue?tenant=none").status_code == 404
     assert api.get("/api/v1/me?tenant=globex", headers={"X-Tenant": "globex"}).json()["tenant"] == "acme"

@@ -48,10 +48,16 @@ _COLUMNS = {
 COLUMNS = {field: names.split() for field, names in _COLUMNS.items()}
 # Any table may have a Status, so it is no sign of one that holds alerts.
 KNOWN = frozenset(chain.from_iterable(COLUMNS.values())) - {"status"}
-ZONE = re.compile(r"[\[( _]+((?i:utc|gmt)(?: ?[-+][\d:]+)?)[\])]?$| *[\[(]([A-Z]{2,3}T|[A-Z]\w+/[\w/]+)[\])]$")
-TIME_LIKE = re.compile(r"time|date|seen|detected|created|occurred|generated|observed|received|reported|triggered")
-LATER_TIME = re.compile(r"update|modif|close|resol|expir|due|end")
-DATE_LIKE = re.compile(r"^4\d{4}[.,]\d|\d{9}|(?:19|20)\d\d\D|\D(?:19|20)\d\d|\d/\d\d?/\d")
+AREA = "Africa|America|Asia|Atlantic|Australia|Europe|Indian|Pacific|US"
+ZONE = re.compile(rf"[\[( _]+((?i:utc|gmt)(?: ?[-+][\d:]+)?)[\])]?$| *[\[(]([A-Z]{{2,3}}T|(?:{AREA})/[\w/]+)[\])]$")
+# The whole name, since Bytes Received and Last Logon Time are not when the alert was raised.
+TIME_LIKE = re.compile(
+    "(?:alert|event|incident|first|date|time|local){0,2}"
+    "(?:detected|detection|occurred|generated|observed|received|reported|triggered|created|raised|seen|date|time)"
+    "(?:on|at|date|time|stamp|local|[dmy]{6,8}){0,3}"
+)
+# A spreadsheet's count of days, epoch seconds or finer, or a date with its year.
+DATE_LIKE = re.compile(r"^4\d{4}[.,]\d|^1[5-9]\d{8}|(?:19|20)\d\d\D|\D(?:19|20)\d\d|\d/\d\d?/\d")
 TIME_OF_DAY = re.compile(r"\d\d?:\d\d")
 
 
@@ -62,7 +68,9 @@ def key(header: str) -> str:
 
 def time_in(row: dict[str, str]) -> str:
     """From a known column, or else from one that sounds like a time and holds a date."""
-    guessed = (name for name, cell in reversed(row.items()) if _sounds_like_time(name) and DATE_LIKE.search(cell[:100]))
+    guessed = (
+        name for name, cell in reversed(row.items()) if TIME_LIKE.fullmatch(name) and DATE_LIKE.search(cell[:100])
+    )
     column = next(chain((name for name in COLUMNS["time"] if name in row), guessed), "")
     if column == "date" and TIME_OF_DAY.match(row.get("time", "")) and ":" not in row["date"]:
         return f"{row['date']} {row['time']}"
@@ -71,27 +79,27 @@ def time_in(row: dict[str, str]) -> str:
 
 def with_zone(options: ReadOptions, headers: Iterable[str]) -> ReadOptions:
     """A header such as `Time (UTC+03:00)` gives the zone of its column."""
-    by_key = {key(header): _plain(header) for header in headers}
+    by_key: dict[str, str] = {}
+    for header in headers:
+        by_key.setdefault(key(header), _plain(header))
     known = [name for name in COLUMNS["time"] if name in by_key][:1]
-    names = ["date", "time"] if known == ["date"] else known or list(filter(_sounds_like_time, by_key))[:1]
+    names = ["date", "time"] if known == ["date"] else known or list(filter(TIME_LIKE.fullmatch, by_key))[:1]
     if not (match := next(filter(None, (ZONE.search(by_key.get(name, "")) for name in names)), None)):
         return options
     zone = match[2] or match[1].upper()
+    if options.timezone and match[2] and "/" not in zone:  # BST is also Bangladesh's
+        return options
     try:
         return replace(options, timezone=f"{ZONE_HOURS[zone]:+}" if zone in ZONE_HOURS else zone)
     except IntakeError:
         if options.timezone:
             return options
-    raise IntakeError(
-        f"The zone of the column {match.string!r} is unknown or ambiguous. Name it with --timezone, such as "
-        "Asia/Kolkata (timezone=Asia/Kolkata in a URL).",
-        field="timezone",
-    )
+        raise IntakeError(
+            f"The zone of the column {match.string!r} is unknown or ambiguous. Name it with --timezone, such as "
+            "Asia/Kolkata (timezone=Asia/Kolkata in a URL).",
+            field="timezone",
+        ) from None
 
 
 def _plain(header: str) -> str:
     return normalize("NFKC", header[:100])
-
-
-def _sounds_like_time(name: str) -> bool:
-    return bool(TIME_LIKE.search(name)) and not LATER_TIME.search(name)

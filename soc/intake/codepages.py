@@ -27,6 +27,7 @@ DOUBLE_BYTE = {
 MOSTLY = 0.9
 # Letters of cp1250 where cp1252 would have a sign inside a word: Łukasz as £ukasz. Czech gives no such sign.
 POLISH = re.compile(rb"[\xa3\xaf][a-z\xf3]{2}|[A-Za-z][a-z][\xb3\xb9\xbf][a-z]")
+NOT_POLISH = re.compile(rb"[\xe0\xe1\xe7\xe8\xe9\xec\xed\xf9\xfa]")
 
 
 def guess_encoding(sample: bytes) -> str:
@@ -40,7 +41,9 @@ def guess_encoding(sample: bytes) -> str:
     in_runs = sum(map(len, re.findall(rb"(?:[\x80-\xff][\x40-\x7e]?){3,}", sample)))
     if in_runs > max(bad / 2, 5) and (encoding := _alphabet(sample) or _double_byte(sample)):
         return encoding
-    return "utf-8" if good * 4 > bad else "cp1250" if POLISH.search(sample) else "cp1252"
+    if good * 4 > bad:
+        return "utf-8"
+    return "cp1250" if POLISH.search(sample) and not NOT_POLISH.search(sample) else "cp1252"
 
 
 def _alphabet(sample: bytes) -> str:

@@ -28,7 +28,7 @@ class ReadOptions:
         try:
             self.zone  # noqa: B018
         except (KeyError, ValueError, OSError):
-            message = f"Unknown timezone {self.timezone!r}. Use a name such as UTC, Europe/Berlin or UTC+03:00."
+            message = f"Unknown timezone {self.timezone[:64]!r}. Use a name such as UTC, Europe/Berlin or UTC+03:00."
             raise IntakeError(message, field="timezone") from None
 
     @property
@@ -36,7 +36,7 @@ class ReadOptions:
         if offset := OFFSET.fullmatch(self.timezone):
             span = timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0))
             return timezone(-span if offset[1] == "-" else span)
-        return ZoneInfo(self.timezone) if self.timezone else UTC
+        return ZoneInfo(self.timezone[:64]) if self.timezone else UTC
 
 
 DEFAULT_OPTIONS = ReadOptions()

@@ -42,6 +42,7 @@ def test_usual_encodings_give_the_same_text(encoding, pack):
         ("cp1253", "title\n" + "Εντοπίστηκε ύποπτη προσπάθεια σύνδεσης στον διακομιστή από άγνωστο χρήστη\n" * 3),
         ("cp1252", "title\nGrößenänderung für Jürgen, répété à Orléans, informações\n"),
         ("cp1252", "title\nCosts £500 for 3 m³/h, ¿qué año?\n"),
+        ("cp1252", "title\nHélène typed Pa£word\n"),
         ("cp1250", "title\nBłędne hasło użytkownika\n"),
         ("cp932", "title\nサーバーへの不正なログインが検出されました\nユーザーのアカウントがロックされました\n"),
     ],

@@ -37,8 +37,9 @@ _NAMES = {
     "protocol": "protocol, port protocol",
     "asset": "asset, asset name, host, hostname, dns name, fqdn, ip address, ip, resource, resource id, "
     "resource uid, affected asset, affected host, target, repository, system, device name, "
-    "computer name, server, server name, asset ip address, resource name, project name, project, application",
-    "account": "account id, account, aws account id, account name, subscription id, subscription, project id",
+    "computer name, server, server name, asset ip address, resource name",
+    "account": "account id, account, aws account id, account name, subscription id, subscription",
+    "project": "project name, project, project id, application",
     "image": "image, image name, container image",
     "remediation": "remediation, solution, mitigation, recommendation, resolution, fix",
     "link": "link, reference, references, see also, advisory, more info",
@@ -51,7 +52,11 @@ NAMES = {field: [header_key(name) for name in names.split(",")] for field, names
 NOT_OPEN = {"pass", "passed", "ok", "resolved", "closed", "mitigated", "remediated", "falsepositive", "suppressed"}
 NOT_OPEN |= {"muted", "ignored", "inactive", "notapplicable", "notaffected"}
 # Columns that differ between repeats of one finding: row numbers, dates and ages.
-INCIDENTAL = re.compile(r"^(?:no|nr|row|number|index|age|column\d+|unnamed\d+|)$|date|time|seen|days|created|updated")
+INCIDENTAL = re.compile(
+    r"^(?:(?:s|sr|sl|row|item|scan)?(?:no|nr|num|number|id|index)|row|age|column\d+|unnamed\d+|)$"
+    r"|date|time|seen|days|created|updated"
+)
+NAME_AND_VERSION = re.compile(r"(\S+): (v?\d\S*)")
 LINE_SUFFIX = re.compile(r"(?<=[a-zA-Z]):(\d{1,9})(?:[:-]\d+)?$|#L(\d{1,9})(?:-L?\d+)?$|,? line (\d{1,9})$")
 
 
@@ -73,10 +78,10 @@ class Columns:
         known = {key for keys in NAMES.values() for key in keys}
         self.others = [name for key, name in sorted(by_key.items()) if key not in known and not INCIDENTAL.search(key)]
 
-    def other_cells(self, row: Mapping[str, str]) -> str:
-        """A digest of what is not recognised, which may be all that tells two rows apart."""
-        cells = [row[name] for name in self.others]
-        return identity.digest("\0".join("" if is_true(cell) or is_false(cell) else cell for cell in cells))
+    def other_cells(self, row: Mapping[str, str]) -> Place:
+        """What is not recognised, which may be all that tells two rows apart. It orders them, and is not stored."""
+        cells = (row[name][:200] for name in self.others)
+        return tuple("" if is_true(cell) or is_false(cell) else cell for cell in cells)
 
     def pick(self, record: Mapping[str, Any]) -> dict[str, Any]:
         fields: dict[str, Any] = {}
@@ -89,7 +94,12 @@ class Columns:
 
 
 def add(
-    fields: dict[str, Any], out: Collector, tool: str, evidence: dict[str, Any] | None = None, *, other_cells: str = ""
+    fields: dict[str, Any],
+    out: Collector,
+    tool: str,
+    evidence: dict[str, Any] | None = None,
+    *,
+    other_cells: Place = (),
 ) -> None:
     def text(name: str) -> str:
         return as_line(fields[name]) if name in fields else ""
@@ -104,7 +114,9 @@ def add(
         return
 
     rule, own_id, own_key, port = (identity.whole_number(text(name)) for name in ("rule", "id", "key", "port"))
-    component, protocol = text("component"), text("protocol").lower()
+    component, installed, protocol = text("component"), text("installed_version"), text("protocol").lower()
+    if not installed and (both := NAME_AND_VERSION.fullmatch(component[:500])):
+        component, installed = both.groups()
     cves = cves_in(fields.get("cve"), rule, own_id, text("title"))
     title = redact(text("title")) or rule or ", ".join(cves)
     path, line = redact(text("location")), identity.line_number(fields.get("line"))
@@ -112,7 +124,7 @@ def add(
     if "://" not in path and (suffix := LINE_SUFFIX.search(path[:1000])):
         path, line = path[: suffix.start()], int(suffix[1] or suffix[2] or suffix[3])
     asset = redact(text("asset")) or identity.image_name(text("image")) or text("image")
-    account = identity.whole_number(text("account"))
+    account, project = identity.whole_number(text("account")), text("project")
     description = redact(as_text(fields.get("description")))
     name = " ".join(title.casefold().split()).rstrip(".")  # people retype titles
     if own_key:
@@ -123,11 +135,12 @@ def add(
         subject = rule or ("" if own_id.isdigit() else own_id) or name
         where = identity.package_path(path) if component else identity.file_path(path)
         key = identity.key(subject, min(cves, default=""), asset.lower(), component, where, port, protocol)
-        key += identity.SEPARATOR + account if account else ""
-        place = (line, location, text("installed_version"), name, text("link"), identity.digest(description))
-        place += (other_cells,)
+        key += identity.SEPARATOR + identity.key(account, project) if account or project else ""
+        place = (line, location, installed, name, text("link"), identity.digest(description))
+        place += other_cells
     cvss = score(fields.get("cvss"))
-    details = {"id": own_key or own_id, "account": account, "impact": redact(as_text(fields.get("impact")))}
+    impact = redact(as_text(fields.get("impact")))
+    details = {"id": own_key or own_id, "account": account, "project": project, "impact": impact}
     out.add(
         identity=key,
         place=place,
@@ -140,10 +153,10 @@ def add(
         cwes=cwe_numbers(fields["cwe"]) if "cwe" in fields else [],
         cvss=cvss,
         component=component,
-        installed_version=fields.get("installed_version"),
+        installed_version=installed,
         fixed_version=fields.get("fixed_version"),
         location=location,
-        asset=asset or account,
+        asset=asset or project or account,
         remediation=fields.get("remediation"),
         url=redact(text("link").partition(" ")[0]),
         evidence=details | (evidence or {}),

@@ -90,7 +90,9 @@ def test_palo_altos_log_forwarder_counts_to_ten(rest, severity):
     assert one(f"CEF:0|Palo Alto Networks|LF|2.0|THREAT|spyware|{rest}").severity == severity
 
 
-@pytest.mark.parametrize(("zone", "hour"), [("America/New_York", 9), ("UTC+03:00", 1), ("EST", 9), ("Head office", 4)])
+@pytest.mark.parametrize(
+    ("zone", "hour"), [("America/New_York", 9), ("UTC+03:00", 1), ("EST", 9), ("Head office", 4), ("a/" * 400 + "b", 4)]
+)
 def test_a_time_is_in_the_zone_that_its_device_names(zone, hour):
     assert one(f"CEF:0|A|B|1|2|Name|3|dtz={zone} rt=Mar 01 2026 04:00:00").time.hour == hour
 

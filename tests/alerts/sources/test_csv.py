@@ -90,6 +90,10 @@ def test_a_markdown_fence_is_no_alert():
     [
         ("Time (UTC+03:00)", "2026-03-14 18:30"),
         ("Detected On（UTC+03:00）", "46095.770833"),
+        ("Time (UTC),Time (EST)", "2026-03-14 15:30,2026-03-14 10:30"),
+        ("Reported By,Detected On (UTC+03:00)", "Sensor 7,2026-03-14 18:30"),
+        ("Created (Date/Time)", "2026-03-14 15:30"),
+        ("Date (MM/DD/YYYY)", "03/14/2026 15:30"),
         ("time_utc", "2026-03-14 15:30"),
         ("Timestamp [EST]", "2026-03-14 10:30"),
         ("Detected On (Europe/Berlin)", "2026-03-14 16:30"),
@@ -99,6 +103,24 @@ def test_a_markdown_fence_is_no_alert():
 )
 def test_a_header_says_which_column_is_the_time_and_in_what_zone(header, cell):
     assert one(f"Title,Severity,{header}\nScan,low,{cell}\n").time == one(CSV).time
+
+
+@pytest.mark.parametrize(
+    ("header", "cell"),
+    [
+        ("Bytes Received", "1773502200"),
+        ("Last Logon Time", "2026-01-01 08:00"),
+        ("Hire Date", "03/04/2015"),
+        ("Detected (Yes/No)", "Yes"),
+    ],
+)
+def test_another_things_time_is_not_the_alerts(header, cell):
+    assert one(f"Title,Severity,{header}\nScan,low,{cell}\n").time is None
+
+
+def test_a_named_zone_outranks_an_abbreviation():
+    table = "Title,Severity,Time (BST)\nScan,low,2026-03-14 21:30\n"
+    assert one(table, options=ReadOptions(timezone="Asia/Dhaka")).time == one(CSV).time
 
 
 def test_an_ambiguous_zone_in_a_header_names_the_option():

@@ -143,7 +143,14 @@ def test_one_title_in_two_accounts_is_two_findings_that_keep_their_identities():
 
 @pytest.mark.parametrize(
     ("column", "cells", "count"),
-    [("Office", ("north", "south"), 2), ("No.", "12", 1), ("Scan Date", "12", 1), ("Verified", ("yes", "no"), 1)],
+    [
+        ("Office", ("north", "south"), 2),
+        ("No.", "12", 1),
+        ("S.No", "12", 1),
+        ("Row ID", "12", 1),
+        ("Scan Date", "12", 1),
+        ("Verified", ("yes", "no"), 1),
+    ],
 )
 def test_an_unknown_column_tells_rows_apart_unless_it_is_incidental(column, cells, count):
     rows = "".join(f"No MFA,high,{cell}\n" for cell in cells)
@@ -160,3 +167,23 @@ def test_an_unknown_column_tells_rows_apart_unless_it_is_incidental(column, cell
 def test_consoles_prefixed_names_are_known(table):
     record = only(table)
     assert (record.severity, record.cves, record.asset) == ("high", ["CVE-2030-1111"], "shop")
+
+
+def test_rows_told_apart_by_an_unknown_column_keep_their_identities_while_another_changes():
+    def scan(batch, rows):
+        report = read("Title,Severity,Office,Batch\n" + "".join(f"No MFA,{row},{batch}\n" for row in rows))
+        return {record.severity: record.identity for record in report.records}
+
+    rows = ["critical,north", "low,south"]
+    assert [scan(batch, rows[::-1]) for batch in range(8)] == [scan(100, rows)] * 8
+
+
+def test_a_project_does_not_hide_its_images():
+    report = read("Project,Image,CVE,Severity\nshop,api:1,CVE-2030-1111,high\nshop,web:1,CVE-2030-1111,high\n")
+    assert [record.asset for record in report.records] == ["api", "web"]
+    assert len({record.identity for record in report.records}) == 2
+
+
+def test_a_version_in_the_packages_cell_is_not_in_the_identity():
+    old, new = (only(f"Title,Severity,Package\nOverflow,high,zip: {version}\n") for version in ("1.0", "1.1"))
+    assert (new.identity, new.component, new.installed_version) == (old.identity, "zip", "1.1")

@@ -1,5 +1,6 @@
 """Reading the findings that an older system exported, as JSON or CSV."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import IO, Any
@@ -18,10 +19,12 @@ from soc.intake.errors import IntakeError
 from soc.intake.options import ReadOptions
 from soc.intake.tables import header_key, read_table
 from soc.intake.times import parse_time, settle_date_order
-from soc.intake.values import as_dict, as_line, as_list, as_severity, as_text, first_text
+from soc.intake.values import as_dict, as_line, as_list, as_severity, as_text
 
 STATUSES = (Status.NEW.value, ACKNOWLEDGED, Status.RESOLVED.value)
 TIMES = ("created_at", "updated_at", "acknowledged_at", "resolved_at")
+NULL = re.compile(r"NULL|\\N|0000-00-00(?: 00:00:00)?")
+"""How databases export an empty value."""
 NAMES = {
     "id": ("id", "fingerprint"),
     "scope_key": ("scope_key", "scope"),
@@ -69,19 +72,24 @@ def read(stream: IO[bytes], options: ReadOptions) -> Iterator[LegacyRecord]:
 
 
 def _items(document: Any) -> list[Any]:
-    wrapped = (as_dict(document).get(name) for name in ("findings", "items", "data"))
+    wrapped = map(_by_key(document).get, ("findings", "items", "data"))
     return next((items for items in wrapped if isinstance(items, list)), as_list(document))
 
 
+def _by_key(item: Any) -> dict[str, Any]:
+    given = as_dict(item).items()
+    return {header_key(name): value for name, value in given if not (isinstance(value, str) and NULL.fullmatch(value))}
+
+
 def _fields(item: Any) -> dict[str, str]:
-    given = {header_key(name): value for name, value in as_dict(item).items()}
+    given = _by_key(item)
     fields = {
         field: next((text for name in names if (text := as_text(given.get(header_key(name))))), "")
         for field, names in NAMES.items()
     }
-    evidence = given.get("evidence") or given.get("evidencejsonb")
-    fields["kind"] = fields["kind"] or first_text(evidence, "kind", "summary.kind")
-    fields["change_type"] = fields["change_type"] or first_text(evidence, "change_type")
+    evidence = _by_key(given.get("evidence") or given.get("evidencejsonb"))
+    fields["kind"] = fields["kind"] or as_text(evidence.get("kind") or _by_key(evidence.get("summary")).get("kind"))
+    fields["change_type"] = fields["change_type"] or as_text(evidence.get("changetype"))
     return fields
 
 

@@ -74,7 +74,7 @@ def from_baseline(baseline: list[Policy], current: list[Policy]) -> Iterator[Cha
     """Ids, assignments and scope tags belong to one tenant, so a baseline has none."""
     matching = match(baseline, current, by_id=False)
     for expected, policy in matching.pairs:
-        change = Change(Dimension.DIFFERENT, policy, expected.subject, expected.settings, policy.settings)
+        change = Change(Dimension.DIFFERENT, policy, policy.subject, expected.settings, policy.settings)
         if change.rows:
             yield change
     for expected in matching.removed:

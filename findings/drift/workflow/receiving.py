@@ -115,7 +115,7 @@ def _compare(
         found = []
     save(scope, found)
     # A first export was compared with nothing, so it says nothing about drift that an older system had found.
-    tools = (set() if first else {SNAPSHOT_TOOL}) | ({BASELINE_TOOL} if scope.baseline else set())
+    tools = set() if first else {SNAPSHOT_TOOL, BASELINE_TOOL} if scope.baseline else {SNAPSHOT_TOOL}
     run = report(scope, found + off_baseline(scope), tools, actor=actor, file_name=file_name)
     receipt.created, receipt.reopened, receipt.seen = run.created, run.reopened, run.seen
     receipt.resolved += run.resolved

@@ -32,6 +32,17 @@ def test_a_dimension_may_come_from_the_evidence(tenant):
     assert by_title(tenant)["a"].rule == "policy_assignments"
 
 
+def test_names_are_read_in_any_spelling_at_every_level(tenant):
+    load(tenant, {"Findings": [old_drift("a", change_type=None, Evidence={"changeType": "added"})]})
+    assert by_title(tenant)["a"].rule == "policy_snapshot:added"
+
+
+@pytest.mark.parametrize("empty", ["NULL", "\\N", "0000-00-00 00:00:00"])
+def test_a_databases_null_is_empty(tenant, empty):
+    load(tenant, [old("a", acknowledged_at=empty, asset=empty)])
+    assert (by_title(tenant)["a"].acknowledged_at, by_title(tenant)["a"].asset) == (None, "")
+
+
 def test_loading_again_changes_nothing_even_after_the_backfill(tenant, outsider):
     rows = [old(1), old_drift(2), old_drift(3)]
     load(tenant, rows)

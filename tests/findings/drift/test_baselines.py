@@ -9,6 +9,7 @@ from findings.drift import workflow
 from findings.drift.models import Baseline
 from soc.core.errors import Conflict, Forbidden, Invalid
 from tests import factories
+from tests.findings.backfill.examples import backfill, load, old_drift
 from tests.findings.drift.examples import SCOPE, findings, group, policy, scope_of, send, set_baseline, states, zipped
 from tests.support import fresh, history, page_for
 
@@ -33,6 +34,15 @@ def test_a_scope_is_compared_by_type_and_name_from_its_first_export(tenant, base
     assert findings(tenant)[1].recurrence_key == sha256(text.encode()).hexdigest()
     assert "theirs" not in str(fresh(baseline).policies)
     assert send(tenant, STANDARD, accept=True).resolved == 3
+
+
+def test_an_older_systems_difference_from_the_baseline_continues(tenant, baseline):
+    known = {"kind": "baseline_compare", "change_type": "different", "scope_key": SCOPE, "status": "acknowledged"}
+    load(tenant, [old_drift("a", **known), old_drift("b", **known, subject_external_id="gone")])
+    backfill(tenant)
+    first, second = (send(tenant, OURS, baseline="Standard") for _ in range(2))
+    assert [(each.created, each.seen, each.resolved) for each in (first, second)] == [(2, 1, 0), (0, 3, 1)]
+    assert [each.status for each in findings(tenant) if each.subject_external_id == "p"] == ["triaged"]
 
 
 def test_choosing_and_dropping_a_baseline_leave_other_drift_alone(tenant, senior, baseline):

@@ -17,6 +17,7 @@ from soc.notifications.evaluation import evaluator, newly_true
 from soc.notifications.kinds import Kind
 from soc.notifications.models import Event, Watermark
 from soc.notifications.routing import emit
+from soc.notifications.summaries import RECOUNTS
 
 EXPIRY_WARNING = timedelta(days=7)
 
@@ -46,27 +47,34 @@ def evaluate_overdue(tenant: Tenant, last: Watermark, now: datetime) -> None:
     """One event if anything has become overdue since the last evaluation, with the counts of all that is overdue."""
     overdue = Finding.objects.for_tenant(tenant).filter(sla.overdue(now))
     newly = (overdue.filter(due_at__gt=last.evaluated_at) if last.evaluated_at else overdue).count()
-    counts = dict(overdue.values_list("severity").annotate(Count("pk"))) if newly else {}
-    if not counts:
-        return
+    if newly and (event := _overdue(tenant, newly, now)):
+        emit(event)
+
+
+def _overdue(tenant: Tenant, newly: int, now: datetime) -> Event | None:
+    overdue = Finding.objects.for_tenant(tenant).filter(sla.overdue(now))
+    if not (counts := dict(overdue.values_list("severity").annotate(Count("pk")))):
+        return None
     total = sum(counts.values())
-    emit(
-        Event(
-            tenant=tenant,
-            event_type=Kind.SLA_DUE,
-            fingerprint_key=f"sla_due:tenant:{tenant.pk}",
-            severity=worst(*counts),
-            title=f"{text.counted(total, 'finding is', 'findings are')} overdue",
-            body=f"{text.by_severity(counts)}. Newly overdue: {newly:,}.",
-            path=_list("overdue=true"),
-            count=newly,
-            metadata={
-                "overdue_total": total,
-                "overdue_by_severity": {severity: counts.get(severity, 0) for severity in sla.DEFAULT_DAYS},
-                "newly_overdue": newly,
-            },
-        )
+    newly = min(newly, total)
+    return Event(
+        tenant=tenant,
+        event_type=Kind.SLA_DUE,
+        fingerprint_key=f"sla_due:tenant:{tenant.pk}",
+        severity=worst(*counts),
+        title=f"{text.counted(total, 'finding is', 'findings are')} overdue",
+        body=f"{text.by_severity(counts)}. Newly overdue: {newly:,}.",
+        path=_list("overdue=true"),
+        count=newly,
+        metadata={
+            "overdue_total": total,
+            "overdue_by_severity": {severity: counts.get(severity, 0) for severity in sla.DEFAULT_DAYS},
+            "newly_overdue": newly,
+        },
     )
+
+
+RECOUNTS[Kind.SLA_DUE] = _overdue
 
 
 @evaluator("risk_expiring")

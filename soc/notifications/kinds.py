@@ -28,8 +28,6 @@ class Traits(NamedTuple):
     """The capability of those who get a notice, unless the event names its recipient."""
     minimum_severity: str = Severity.INFO
     cooldown_minutes: int = 0
-    tally: bool = False
-    """Each event reports the totals of its moment, so a summary repeats the latest and does not list them all."""
 
 
 TRAITS: dict[str, Traits] = {
@@ -38,7 +36,7 @@ TRAITS: dict[str, Traits] = {
     Kind.ALERT_SLA_BREACHED: Traits("alerts breached an SLA", Capability.ALERTS_WRITE, Severity.HIGH, 15),
     Kind.ALERT_ASSIGNED: Traits("alerts were assigned to you", Capability.ALERTS_READ),
     Kind.ALERT_MALICIOUS: Traits("alerts were marked Malicious", Capability.ALERTS_WRITE),
-    Kind.SLA_DUE: Traits("findings became overdue", Capability.FINDINGS_TRIAGE, tally=True),
+    Kind.SLA_DUE: Traits("findings became overdue", Capability.FINDINGS_TRIAGE),
     Kind.FINDING_ASSIGNED: Traits("findings were assigned to you", Capability.FINDINGS_VIEW),
     Kind.RISK_EXPIRING: Traits("risk acceptances expire soon", Capability.FINDINGS_RISK_ACCEPT),
 }

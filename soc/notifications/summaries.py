@@ -1,10 +1,14 @@
 """What a cooldown or a flood held back leaves as one event per lane."""
 
+from collections.abc import Callable
+from datetime import datetime
 from uuid import UUID
 
 from django.db import transaction
 from django.db.models import Count, Sum
+from django.utils import timezone
 
+from soc.accounts.models import Tenant
 from soc.core import sql
 from soc.core.severity import worst
 from soc.notifications import routing, text
@@ -13,6 +17,8 @@ from soc.notifications.models import Event, Passage, Rule
 
 # Deleting is what chooses the events, so one that is held meanwhile is in this summary or stays for the next.
 TAKE_SQL = "DELETE FROM notifications_passage WHERE tenant_id = %s AND lane = %s AND held RETURNING event_id"
+RECOUNTS: dict[str, Callable[[Tenant, int, datetime], Event | None]] = {}
+"""For a kind that reports the totals of its moment: makes it afresh, given how many things were new while it waited."""
 
 
 def release_held() -> None:
@@ -30,7 +36,14 @@ def _release(tenant_id: UUID, lane: str) -> None:
     rule = own or routing.built_in_rule(first.event)  # what a deleted rule held is not lost
     if not routing.is_cooling(rule, lane):
         ids = [event_id for (event_id,) in sql.fetch(TAKE_SQL, [tenant_id, lane])]
-        routing.let_through(first.event if len(ids) == 1 else _summarise(tenant_id, ids), rule, lane)
+        if recount := RECOUNTS.get(first.event.event_type):
+            news = Event.objects.for_tenant(tenant_id).filter(pk__in=ids).aggregate(things=Sum("count"))["things"]
+            if (event := recount(first.event.tenant, news, timezone.now())) is None:
+                return
+            event.save(force_insert=True)
+        else:
+            event = first.event if len(ids) == 1 else _summarise(tenant_id, ids)
+        routing.let_through(event, rule, lane)
 
 
 def _summarise(tenant_id: UUID, ids: list[UUID]) -> Event:
@@ -45,10 +58,10 @@ def _summarise(tenant_id: UUID, ids: list[UUID]) -> Event:
         fingerprint_key=f"{latest.event_type}:tenant:{tenant_id}",
         severity=worst(*(group["severity"] for group in groups)),
         title=f"{count:,} {traits.summary}",
-        body=f"{latest.title}\n{latest.body}" if traits.tally else _listed(recent, count),
+        body=_listed(recent, count),
         path=latest.list_path or latest.path,
         count=count,
-        metadata=(latest.metadata if traits.tally else {}) | {"summarised_events": len(ids)},
+        metadata={"summarised_events": len(ids)},
         recipient_id=latest.recipient_id,
         actor_id=actors.pop() if len(actors) == 1 else None,
     )

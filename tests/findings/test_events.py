@@ -88,8 +88,19 @@ def test_a_cooldown_ends_with_the_latest_counts(tenant, analyst):
         due(tenant, hours - 0.5)
         check(tenant, hours)
     summary = check(tenant, 12)[-1]
-    assert notices(analyst) == ["1 finding is overdue", "2 findings became overdue"]
-    assert summary.metadata["overdue_total"] == 3
+    assert notices(analyst) == ["1 finding is overdue", "3 findings are overdue"]
+    assert (summary.metadata["overdue_total"], summary.metadata["newly_overdue"]) == (3, 2)
+
+
+@pytest.mark.parametrize(("fixed", "said"), [(3, ["2 findings are overdue"]), (5, [])])
+def test_what_is_fixed_during_a_cooldown_is_not_counted_at_its_end(tenant, analyst, fixed, said):
+    make_rule(tenant, event_type=Kind.SLA_DUE, cooldown_minutes=600)
+    findings = due(tenant, 0.5, 4) + due(tenant, 1.5)
+    for hours in (1, 2):
+        check(tenant, hours)
+    Finding.objects.for_tenant(tenant).filter(pk__in=[each.pk for each in findings[:fixed]]).update(status="resolved")
+    check(tenant, 12)
+    assert notices(analyst) == ["4 findings are overdue", *said]
 
 
 @pytest.mark.django_db(transaction=True)

@@ -96,6 +96,12 @@ class Mailbox:
     def __init__(self):
         self.messages, self.recipients, self.answers = [], [], []
 
+    async def handle_RCPT(self, server, session, envelope, address, options):
+        if address.startswith("gone@"):
+            return "550 No such mailbox"
+        envelope.rcpt_tos.append(address)
+        return "250 OK"
+
     async def handle_DATA(self, server, session, envelope):
         if self.answers:
             return self.answers.pop(0)

@@ -68,6 +68,12 @@ def test_only_a_passing_mail_error_is_retried(tenant, smtp, answer, state):
     assert (delivery.state, delivery.error) == (state, f"The mail server answered {answer}")
 
 
+def test_mail_that_one_address_refuses_is_not_called_sent(tenant, smtp):
+    delivery = deliver(make_destination(tenant, "one@test.example, gone@test.example"))
+    assert (delivery.state, smtp.recipients) == ("failed", [["one@test.example"]])
+    assert delivery.error.endswith("refused gone@test.example (550).")
+
+
 def test_a_silent_mail_server_times_out(tenant, smtp, settings, quiet_socket):
     quiet_socket.listen()
     settings.EMAIL_PORT, settings.SOC_DELIVERY_TIMEOUT_SECONDS = quiet_socket.getsockname()[1], 0.2

@@ -6,6 +6,7 @@ from urllib.parse import urlsplit
 
 from django.conf import settings
 from django.core.mail import EmailMessage, get_connection
+from django.core.mail.message import sanitize_address
 from django.core.validators import EmailValidator
 
 from soc.notifications.channels.failures import Undelivered, from_network
@@ -37,10 +38,9 @@ def send(delivery: Delivery) -> None:
             "Message-ID": f"<{delivery.pk}@{urlsplit(settings.SOC_PUBLIC_URL).hostname}>",
             "Auto-Submitted": "auto-generated",
         },
-        connection=get_connection(timeout=settings.SOC_DELIVERY_TIMEOUT_SECONDS),
     )
     try:
-        message.send()
+        refused = _send(message)
     except smtplib.SMTPAuthenticationError:
         raise Undelivered("The mail server refused the user name or password in SOC_EMAIL_URL.") from None
     except smtplib.SMTPRecipientsRefused as error:
@@ -49,6 +49,19 @@ def send(delivery: Delivery) -> None:
         raise _refused(error.smtp_code, error.smtp_error) from None
     except OSError as error:
         raise from_network(error) from None
+    if refused:  # trying again would repeat it to everyone else
+        answers = ", ".join(f"{address} ({code})" for address, (code, _) in refused.items())
+        raise Undelivered(one_line(f"The mail server took it for the others, but refused {answers}."), retry=False)
+
+
+def _send(message: EmailMessage) -> dict[str, tuple[int, bytes]]:
+    """Returns the recipients that were refused while others were not, which Django's own `send` leaves unsaid."""
+    with get_connection(timeout=settings.SOC_DELIVERY_TIMEOUT_SECONDS) as backend:
+        if smtp := getattr(backend, "connection", None):
+            sender, *to = (sanitize_address(each, "utf-8") for each in (message.from_email, *message.to))
+            return smtp.sendmail(sender, to, message.message().as_bytes(linesep="\r\n"))  # type: ignore[call-arg]
+        backend.send_messages([message])
+        return {}
 
 
 def _refused(code: int, answer: bytes | str) -> Undelivered:

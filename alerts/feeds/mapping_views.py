@@ -27,7 +27,7 @@ def mapping(request: MemberRequest, id: str) -> HttpResponse:
     if request.method == "POST":
         workflow.edit(id, mapping=cleaned(MappingForm(request.POST)), actor=request.member)
         return go_to(request, source.get_absolute_url(), "Mapping saved.")
-    latest = ledger.kept(source).filter(size__gt=0).defer(None).first()
+    latest = ledger.kept(source).filter(size__gt=0, excerpt__regex=r"^\s*[[{]").defer(None).first()
     sample = pretty_json(ledger.text_of(bytes(latest.content or b""), MAX_SAMPLE)) if latest else ""
     context = {"source": source, "form": MappingForm(initial=source.mapping), "sample": sample}
     return render(request, "feeds/mapping.html", context | _preview(source, source.mapping, sample))

@@ -20,6 +20,7 @@ from django.utils import timezone
 
 from soc.core import sql
 from soc.core.errors import Conflict, Refused, first_line
+from soc.operations.worker import DEAD_AFTER_SECONDS
 from soc.runtime import database, datadir
 
 FORMAT = 1
@@ -76,6 +77,8 @@ def restore(path: Path, *, overwrite: bool) -> dict[str, int]:
             manifest = _checked_manifest(archive)
             if _holds_data() and not overwrite:
                 raise Conflict("This database holds data. Use an empty one, or pass --overwrite to replace all of it.")
+            if _is_in_use():
+                raise Conflict("A worker is running on this database. Stop the product, then restore.")
             _match_schema({(app, name) for app, name in manifest["migrations"]})
             _load(archive, manifest["tables"])
         if settings.SOC_GENERATED_SECRET and "secret_key" in manifest:
@@ -98,6 +101,12 @@ def _applied() -> set[tuple[str, str]]:
 def _holds_data() -> bool:
     present = set(connection.introspection.table_names()) & {"accounts_tenant", "accounts_user"}
     return any(sql.fetch(f"SELECT FROM {table} LIMIT 1") for table in present)
+
+
+def _is_in_use() -> bool:
+    beating = "SELECT FROM procrastinate_workers WHERE last_heartbeat > now() - make_interval(secs => %s)"
+    has_table = "procrastinate_workers" in connection.introspection.table_names()
+    return has_table and bool(sql.fetch(beating, [DEAD_AFTER_SECONDS]))
 
 
 def _copy(table: str, columns: list[str], direction: str) -> str:

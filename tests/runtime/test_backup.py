@@ -10,7 +10,7 @@ from zipfile import ZipFile
 import pytest
 
 from soc.runtime.backup import PASSING
-from tests.processes import installation, request
+from tests.processes import installation, request, wait_until
 
 RELEASES = sorted(Path(__file__).parent.glob("releases/*.zip"))
 
@@ -49,6 +49,9 @@ def test_a_backup_of_a_running_installation_restores_whole(tmp_path):
             if not backing_up.is_alive():
                 break
         backing_up.join()
+        with source.connect() as database:
+            wait_until(lambda: database.execute("SELECT FROM procrastinate_workers").rowcount, "the worker")
+        assert "Stop the product" in source.run("restore", "--overwrite", first, check=False).stderr
         source.stop()
         assert stat.S_IMODE(first.stat().st_mode) == 0o600
 

@@ -14,6 +14,7 @@ from django.core.signals import request_started
 from django.core.wsgi import get_wsgi_application
 from granian import Granian
 from granian.constants import HTTPModes, Interfaces
+from granian.http import HTTP1Settings
 from granian.log import LogLevels
 
 from soc.runtime.database import trust_busy_connection
@@ -21,6 +22,8 @@ from soc.runtime.errors import StartupError
 from soc.runtime.supervisor import exit_with_parent
 
 EVERY_ADDRESS = ("0.0.0.0", "::")
+IDLE_SECONDS = 75
+"""Before a quiet connection is closed. The default, 30, fell on the badge's poll; proxies often keep theirs for 60."""
 
 
 def add_address_arguments(parser: ArgumentParser) -> None:
@@ -64,6 +67,7 @@ def serve(host: str, port: int) -> None:
         port=port,
         interface=Interfaces.WSGI,
         http=HTTPModes.http1,
+        http1_settings=HTTP1Settings(header_read_timeout=IDLE_SECONDS * 1000),
         websockets=False,
         workers=settings.SOC_WEB_WORKERS,
         blocking_threads=settings.SOC_WEB_THREADS,

@@ -162,7 +162,7 @@ class Batch:
         for alert, reference in zip(self.created, references, strict=True):
             alert["reference"] = reference
             alert["search"] = summary.search_document(alert, alert["search"])
-        sql.insert_together((Occurrence, lone), (Alert, self.created))
+        sql.insert_together(sql.Table(Occurrence, lone), sql.Table(Alert, self.created))
         risen = [alert for id, alert in self.changed.items() if alert["severity"] != self.before[id]]
         events.raised(self.tenant, [alert for alert in self.created + risen if not rows.is_suppressed(alert)])
 

@@ -121,14 +121,21 @@ class Writer:
         shared = {"tenant_id": run.tenant_id, "finding_type": run.finding_type, "status": Status.NEW, "times_seen": 1}
         shared |= dict.fromkeys(["first_seen_at", "last_seen_at", "created_at", "updated_at"], now)
         rows: list[Row] = [
-            self._details(uuid7(), reference, key, record) | shared | self.deadlines[record.severity]
+            self._details(uuid7(), reference, key, record) | self.deadlines[record.severity]
             for reference, (key, record) in batch
         ]
         history = [
-            self._entry(row["id"], row["reference"], "created", f"Detected by {row['tool']}", None, Status.NEW)
+            {
+                "id": uuid7(),
+                "subject_id": row["id"],
+                "subject_label": row["reference"],
+                "description": f"Detected by {row['tool']}",
+            }
             for row in rows
         ]
-        return [(Finding, rows), (Activity, history)]
+        created = self.shared_entry | {"type": "created", "new_value": Status.NEW}
+        created = {name: value for name, value in created.items() if name not in history[0]}
+        return [sql.Table(Finding, rows, shared), sql.Table(Activity, history, created)]
 
     def _rewrite(self, batch: list[tuple[Known, FindingRecord]], reopening: Row) -> None:
         rows, history = [], []

@@ -2,7 +2,7 @@
 
 import selectors
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 import orjson
@@ -14,7 +14,13 @@ from django.db.models import JSONField, Model
 _direct: WeakKeyDictionary[psycopg.Connection[Any], bool] = WeakKeyDictionary()
 Params = Mapping[str, Any] | Sequence[Any]
 Rows = Sequence[Mapping[str, Any]]
-Table = tuple[type[Model], Rows]
+
+
+class Table(NamedTuple):
+    model: type[Model]
+    rows: Rows
+    shared: Mapping[str, Any] = {}
+    """Columns with one value for every row, which is then sent and parsed once."""
 
 
 def fetch(sql: str, params: Params = (), *, prepare: bool = False) -> list[tuple[Any, ...]]:
@@ -73,19 +79,20 @@ def insert_rows(model: type[Model], rows: Rows) -> None:
 
     The rows travel as one JSON parameter, which skips the ORM's work per value.
     """
-    insert_together((model, rows))
+    insert_together(Table(model, rows))
 
 
 def insert_together(*tables: Table) -> None:
     """As `insert_rows`, for several tables in one statement."""
     inserts, params = [], []
-    for model, rows in tables:
+    for model, rows, shared in tables:
         if rows:
-            table, names = model._meta.db_table, ", ".join(f'"{column}"' for column in rows[0])
-            inserts.append(
-                f"INSERT INTO {table} ({names}) SELECT {names} FROM json_populate_recordset(NULL::{table}, %s)"
-            )
-            params.append(as_json(rows))
+            table, names = model._meta.db_table, [f'"{name}"' for name in (*rows[0], *shared)]
+            values = [*(f'own."{name}"' for name in rows[0]), *(f'shared."{name}"' for name in shared)]
+            source = f"json_populate_recordset(NULL::{table}, %s) AS own"
+            source += f", json_populate_record(NULL::{table}, %s) AS shared" if shared else ""
+            inserts.append(f"INSERT INTO {table} ({', '.join(names)}) SELECT {', '.join(values)} FROM {source}")
+            params += [as_json(rows), as_json(shared)] if shared else [as_json(rows)]
     if inserts:
         earlier = ", ".join(f"step{number} AS ({insert})" for number, insert in enumerate(inserts[:-1]))
         execute(f"{earlier and 'WITH'} {earlier} {inserts[-1]}".lstrip(), params, prepare=True)

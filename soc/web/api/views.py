@@ -27,7 +27,7 @@ class MemberView:
 
     def initialize_request(self, request: HttpRequest, *args: Any, **kwargs: Any) -> Request:
         """Django and DRF take a body with no length for empty, yet log shippers and Node send theirs in chunks."""
-        if "Transfer-Encoding" in request.headers and request.META.get("wsgi.input_terminated"):
+        if "HTTP_TRANSFER_ENCODING" in request.META and request.META.get("wsgi.input_terminated"):
             request._stream = request.META["wsgi.input"]
             request.META["CONTENT_LENGTH"] = "1"  # with any length but 0, they read to the end of the stream
             request.upload_handlers = [TemporaryFileUploadHandler(request)]

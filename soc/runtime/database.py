@@ -53,7 +53,7 @@ def migrate() -> None:
 
 
 def trust_busy_connection(**signal: Any) -> None:
-    """As a request starts: Django would test the connection, which is a tenth of a poll or of taking one alert.
+    """As a request starts: Django would test the connection, which adds a round trip to every poll and every alert.
 
     So a thread tests its own once a second at most. If the server has gone since, that request gets its 503.
     """

@@ -8,7 +8,7 @@ from django.db.models import Exists, OuterRef, Q, QuerySet
 from django.db.models.functions import Coalesce
 
 from alerts import sla
-from alerts.models.alert import IS_SUPPRESSED
+from alerts.models.alert import IS_SUPPRESSED, has_rule
 from alerts.states import OPEN, SPELLINGS, Disposition, Status
 from soc.activity.models import Activity
 from soc.core.ids import as_uuid
@@ -129,7 +129,7 @@ class AlertFilter(ListFilter):
         return alerts
 
     def by_signature(self, alerts: Alerts, name: str, text: str) -> Alerts:
-        return alerts.filter(Q(rule=text) | Q(rule="", title=text))
+        return alerts.filter(has_rule(text))
 
     def by_pickup(self, alerts: Alerts, name: str, wanted: bool) -> Alerts:
         return alerts.filter(picked_up_at__isnull=not wanted)

@@ -18,6 +18,11 @@ IS_SUPPRESSED = Q(suppressed_by__isnull=False, ended_at__isnull=False, picked_up
 QUEUED_SEVERITIES = [Severity.CRITICAL, Severity.HIGH]
 
 
+def has_rule(name: str) -> Q:
+    """An alert without a rule goes by its title."""
+    return Q(rule=name) | Q(rule="", title=name)
+
+
 class Alert(TenantModel):
     # What the source said. Foreign keys have partial indexes below, since most rows leave them empty.
     reference = models.CharField(max_length=30)

@@ -5,9 +5,8 @@ from datetime import datetime
 from typing import NamedTuple
 from uuid import UUID
 
-from django.db.models import Q
-
 from alerts.models import Alert, SuppressionRule
+from alerts.models.alert import has_rule
 from alerts.records import AlertRecord
 from soc.accounts.models import TenantQuerySet
 from soc.core import search, sql
@@ -55,7 +54,7 @@ def alerts_matching(rule: SuppressionRule) -> TenantQuerySet[Alert]:
     if rule.source:
         alerts = alerts.filter(connector_type__iexact=rule.source)
     if rule.rule:
-        alerts = alerts.filter(Q(rule=rule.rule) | Q(rule="", title=rule.rule))
+        alerts = alerts.filter(has_rule(rule.rule))
     for value in rule.entities:
         alerts = alerts.filter(search.labelled([search.label("entity", value)]))
     return alerts

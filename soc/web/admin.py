@@ -12,7 +12,7 @@ from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import redirect
 from django.utils import timezone
 
-from soc.accounts.access import current_member
+from soc.accounts.access import SESSION_KEY, current_member
 from soc.accounts.models import Tenant, TenantModel, User
 from soc.activity import log
 
@@ -97,7 +97,7 @@ class TenantAdmin(admin.ModelAdmin[Any]):
 
     def get_changeform_initial_data(self, request: HttpRequest) -> dict[str, Any]:
         tenants = administered_tenants(request)
-        tenant = tenants.filter(slug=request.session.get("tenant", "")).first() or tenants.order_by("id").first()
+        tenant = tenants.filter(slug=request.session.get(SESSION_KEY, "")).first() or tenants.order_by("id").first()
         return {"tenant": tenant} | super().get_changeform_initial_data(request)
 
     def formfield_for_foreignkey(self, db_field: ForeignKey[Any], request: HttpRequest, **kwargs: Any) -> Any:

@@ -1,6 +1,5 @@
 """Builds a `Report`: counts each record once, makes its text storable, and tells ties apart."""
 
-import re
 from collections import Counter, defaultdict
 from collections.abc import Callable
 from datetime import UTC, datetime, timedelta
@@ -20,7 +19,6 @@ MAX_REJECTED = 10_000
 MAX_WARNINGS = 20
 MAX_EVIDENCE_LENGTH = 4000
 PARAGRAPHS = ("description", "remediation")
-COLOUR_CODE = re.compile(r"\x1b\[[\d;]*m")
 
 Place = tuple[int | str, ...]
 
@@ -79,8 +77,7 @@ class Collector:
             # Reports repeat their texts many times: each is cleaned and held once.
             known = self._texts[name]
             if not (isinstance(value, str) and (text := known.get(value))):
-                plain = COLOUR_CODE.sub("", value) if isinstance(value, str) and "\x1b" in value else value
-                text = (as_text if name in PARAGRAPHS else as_line)(plain, MAX_LENGTH[name])
+                text = (as_text if name in PARAGRAPHS else as_line)(value, MAX_LENGTH[name])
                 text = known.setdefault(text, text)
             if text:
                 fields[name] = text
